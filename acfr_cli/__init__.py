@@ -1,0 +1,1 @@
+"""Restore generation schedules to AC feasibility."""

@@ -1,0 +1,1 @@
+"""The network and its physics, as arrays in per unit and radians."""

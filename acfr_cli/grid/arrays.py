@@ -1,0 +1,46 @@
+"""Array types, and records whose every field has a row a period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Array = NDArray[Any]
+Rows = slice | Ints | Bools
+
+
+@dataclass
+class ByPeriod:
+    """Arrays that share their first axis, the period, and are indexed and assigned together."""
+
+    def arrays(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Rows) -> Self:
+        return type(self)(**{name: array[rows] for name, array in self.arrays().items()})
+
+    def __setitem__(self, rows: Rows, other: Self) -> None:
+        for name, array in self.arrays().items():
+            array[rows] = getattr(other, name)
+
+    def copy(self) -> Self:
+        return type(self)(**{name: array.copy() for name, array in self.arrays().items()})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0].arrays()})
+
+
+def sum_by(values: Array, group: Ints, size: int) -> Floats:
+    """Sum the columns of `values` into `size` groups."""
+    rows = len(values)
+    cells = (np.arange(rows)[:, None] * size + group).ravel()
+    return np.bincount(cells, values.ravel(), rows * size).reshape(rows, size).astype(float, copy=False)

@@ -1,0 +1,138 @@
+"""The network in per unit, with buses as array positions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from acfr_cli.grid import case as col
+from acfr_cli.grid.arrays import Array, Bools, Floats, Ints, sum_by
+from acfr_cli.grid.case import Case
+from acfr_cli.grid.costs import Costs
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Every row of the case keeps its position. What is out of service has no admittance.
+
+    A type-4 bus is an island of its own with nothing connected. The *units* are the case's generators, then the
+    sending and then the receiving terminals of the HVDC links, which act as units with fixed active output.
+    """
+
+    base_mva: float
+    # buses
+    bus_number: Ints
+    live: Bools
+    vmin: Floats
+    vmax: Floats
+    shunt: Array
+    island: Ints
+    reference: Ints  # an island's reference bus
+    # branches: the current into the from end is yff Vf + yft Vt, and into the to end ytf Vf + ytt Vt
+    start: Ints
+    end: Ints
+    closed: Bools
+    yff: Array
+    yft: Array
+    ytf: Array
+    ytt: Array
+    series: Array  # 1 / (r + jx)
+    tap: Floats
+    shift: Floats
+    rating: Floats  # infinite where the case has 0
+    # units
+    gens: int  # how many of the units are generators
+    unit_bus: Ints
+    unit_name: tuple[str, ...]
+    size: Floats
+    qmin: Floats
+    qmax: Floats
+    setpoint: Floats  # the case's voltage set-point
+    costs: Costs
+    # HVDC links
+    link_closed: Bools
+    link_loss: Floats  # fixed and proportional
+
+    @property
+    def buses(self) -> int:
+        return len(self.bus_number)
+
+    @property
+    def units(self) -> int:
+        return len(self.unit_bus)
+
+    @property
+    def islands(self) -> int:
+        return len(self.reference)
+
+    def at_buses(self, by_unit: Array) -> Floats:
+        """C_g of (18): sum a quantity over the units on each bus."""
+        return sum_by(by_unit, self.unit_bus, self.buses)
+
+    def unit_label(self, unit: int) -> str:
+        return f"unit {self.unit_name[unit]}" if unit < self.gens else self.unit_name[unit]
+
+    def branch_label(self, branch: int) -> str:
+        return f"branch {branch + 1} ({self.bus_number[self.start[branch]]}-{self.bus_number[self.end[branch]]})"
+
+    @classmethod
+    def from_case(cls, case: Case) -> "Network":
+        base, bus, gen, branch, link = case.base_mva, case.bus, case.gen, case.branch, case.dcline
+        number = bus[:, col.BUS_I].astype(np.int64)
+        order = np.argsort(number)
+
+        def position(numbers: Floats) -> Ints:
+            return order[np.searchsorted(number, numbers.astype(np.int64), sorter=order)]
+
+        live = bus[:, col.BUS_TYPE] != col.ISOLATED
+        start, end = position(branch[:, col.F_BUS]), position(branch[:, col.T_BUS])
+        closed = (branch[:, col.BR_STATUS] > 0) & live[start] & live[end]
+        series = closed / np.where(closed, branch[:, col.BR_R] + 1j * branch[:, col.BR_X], 1)
+        tap = np.where(branch[:, col.TAP] == 0, 1, branch[:, col.TAP])
+        shift = np.deg2rad(branch[:, col.SHIFT])
+        ratio = tap * np.exp(1j * shift)
+        ytt = series + 0.5j * branch[:, col.BR_B] * closed
+
+        def by_unit(of_gen: int, of_sender: int, of_receiver: int) -> Floats:
+            return np.concatenate([gen[:, of_gen], link[:, of_sender], link[:, of_receiver]])
+
+        unit_bus = position(by_unit(col.GEN_BUS, col.DC_FROM, col.DC_TO))
+        terminals = unit_bus[len(gen) :].reshape(2, -1)
+        size = np.concatenate([np.abs(gen[:, [col.PMAX, col.PMIN]]).max(axis=1), np.zeros(terminals.size)]) / base
+        graph = coo_array((np.ones(closed.sum()), (start[closed], end[closed])), shape=(len(bus), len(bus)))
+        island = connected_components(graph, directed=False)[1].astype(np.int64)
+        # The case's reference bus, or else the island's bus with the most generation.
+        ranked = np.lexsort((-np.bincount(unit_bus, size, len(bus)), bus[:, col.BUS_TYPE] != col.REFERENCE, island))
+        return cls(
+            base_mva=base,
+            bus_number=number,
+            live=live,
+            vmin=np.where(live, bus[:, col.VMIN], 0.9),
+            vmax=np.where(live, bus[:, col.VMAX], 1.1),
+            shunt=(bus[:, col.GS] + 1j * bus[:, col.BS]) * live / base,
+            island=island,
+            reference=ranked[np.unique(island[ranked], return_index=True)[1]],
+            start=start,
+            end=end,
+            closed=closed,
+            yff=ytt / tap**2,
+            yft=-series / ratio.conj(),
+            ytf=-series / ratio,
+            ytt=ytt,
+            series=series,
+            tap=tap,
+            shift=shift,
+            rating=np.where(closed & (branch[:, col.RATE_A] > 0), branch[:, col.RATE_A] / base, np.inf),
+            gens=len(gen),
+            unit_bus=unit_bus,
+            unit_name=case.gen_labels
+            + tuple(f"HVDC link {k + 1} at bus {number[b]}" for side in terminals for k, b in enumerate(side)),
+            size=size,
+            qmin=by_unit(col.QMIN, col.DC_QMINF, col.DC_QMINT) / base,
+            qmax=by_unit(col.QMAX, col.DC_QMAXF, col.DC_QMAXT) / base,
+            setpoint=by_unit(col.VG, col.DC_VF, col.DC_VT),
+            costs=Costs.from_case(case, len(unit_bus)),
+            link_closed=(link[:, col.DC_STATUS] > 0) & live[terminals].all(axis=0),
+            link_loss=link[:, [col.DC_LOSS0, col.DC_LOSS1]] / [base, 1],
+        )

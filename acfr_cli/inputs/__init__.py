@@ -1,0 +1,1 @@
+"""Readers that turn a study file and the files it names into a Study."""

@@ -1,0 +1,1 @@
+"""Stage order, chunks, workers and the reuse of finished work."""

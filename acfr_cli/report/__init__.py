@@ -1,0 +1,1 @@
+"""What is made from finished runs: verification, the HTML report, comparisons, sweeps and exports."""

@@ -1,0 +1,1 @@
+"""The sparse program type with its back ends, and the Newton kernel."""

@@ -1,0 +1,1 @@
+"""The run folder: Parquet tables, the manifest, the lock and atomic writes."""
