@@ -1,14 +1,138 @@
 """The study file's keys. The study reference in the docs is generated from these models."""
 
-from typing import Annotated, Any, Literal
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | dict) else value
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
 
 Positive = Annotated[float, Field(gt=0)]
+Texts = Annotated[list[str], BeforeValidator(_as_list)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, coerce_numbers_to_str=True
+    )
+
+
+class TableFile(Section):
+    """A table's path, or a mapping with the path and the settings that say how to read it."""
+
+    path: str
+    """A CSV, TSV, xlsx or Parquet file."""
+    encoding: str | None = None
+    """The text encoding, such as `gbk` or `cp1251`; by default detected."""
+    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    """The character between cells; by default detected."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark; by default detected."""
+    sheet: str | None = None
+    """The name of the workbook's sheet; needed if several hold a table."""
+    header_row: int | None = Field(None, ge=0)
+    """The row of the column names, counted from 1, or 0 if there is none; by default detected."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str) else value
+
+
+class SeriesFile(TableFile):
+    """A table with a value for each period. It takes a table's settings and these."""
+
+    time_column: Texts | None = None
+    """The column of the time, or a date column and a time-of-day column; `[]` if there is none."""
+    name_column: str | None = None
+    """In a long table, the column that names the unit, bus or area."""
+    value_column: str | None = None
+    """In a long table, the column of the values. In a wide one, the only column to read."""
+    where: dict[str, str] = {}
+    """Column to text: read only the rows that have this text there."""
+    ignore: Texts = []
+    """Patterns of the names or columns to leave out."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """How to read a date such as 01/02/2024; needed if the dates do not show it."""
+    hour_ending: bool | None = None
+    """Whether times mark the end of their period; by default where hours run 1 to 24 or the header says so."""
+    period_minutes: int | None = Field(None, ge=1, le=1440)
+    """The length of a period; by default taken from the times, and 60 if there are none."""
+    start: datetime | None = None
+    """The time of the first row, in a file without dates."""
+    time_zone: str | None = None
+    """The zone of times without an offset, such as `Europe/Berlin` or `UTC`. They are converted to UTC."""
+    skips_leap_day: bool = False
+    """The file leaves out 29 February on purpose."""
+
+
+class Redistribute(Section):
+    spread: float = Field(0.2, ge=0, lt=1)
+    """Each bus's load is multiplied by a random factor within this distance of 1."""
+    seed: int = Field(1, ge=0)
+    """The seed of the random factors."""
+
+
+class Load(Section):
+    file: SeriesFile | None = None
+    """The load series. Without one, the load is the case's."""
+    by: Literal["system", "area", "zone", "bus"] = "system"
+    """What the file's columns are. Buses that no column covers keep the case's load."""
+    unit: Literal["mw", "factor"] | None = None
+    """Required with a file. `mw` is the group's total, split as in the case; `factor` multiplies the case's load."""
+    reactive: SeriesFile | None = None
+    """Reactive load, in MVAr or as factors, laid out like `file`; by default the case's power factor is kept."""
+    scale: float = Field(1.0, ge=0)
+    """A factor on all load: the paper's k."""
+    redistribute: Redistribute | None = None
+    """Give the buses random shares of the same system total."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.file and not self.unit:
+            raise ValueError("`unit` is missing; set it to `mw` or `factor`")
+        if not self.file and (self.unit or self.reactive or self.by != "system"):
+            raise ValueError("`file` is missing; name the load series")
+        return self
+
+
+Ramp = Annotated[
+    Annotated[float, Field(ge=0), Tag("<share>")] | Annotated[TableFile, Tag("<file>")],
+    Discriminator(lambda value: "<share>" if _is_number(value) else "<file>"),
+]
+
+
+class Generators(Section):
+    availability: Annotated[list[SeriesFile], BeforeValidator(_as_list)] = []
+    """Files of MW caps, a column a unit."""
+    commitment: SeriesFile | None = None
+    """A file of 0 and 1, a column a unit."""
+    min_output: Literal["case", "zero"] = "case"
+    """`zero` turns positive minimums into 0, for studies without commitment."""
+    ramp: Ramp | None = None
+    """A share of the unit's size an hour, or a table with the columns `gen`, `up_mw_per_h` and `down_mw_per_h`."""
+    costs: str | None = None
+    """A table of cost curves, for a network file that has none."""
+
+
+class Hvdc(Section):
+    file: SeriesFile | None = None
+    """MW sent into each link. A link without a column keeps the case's set-point."""
+    columns: dict[str, Annotated[int, Field(ge=1)]] = {}
+    """Column name to the link's 1-based row; by default every column is a link's name or row."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.columns and not self.file:
+            raise ValueError("`columns` needs a `file`; name the series of transfers")
+        return self
 
 
 class Periods(Section):
@@ -23,7 +147,7 @@ class Periods(Section):
 class Dispatch(Section):
     model: Literal["dc", "lpf", "external"] = "dc"
     """Least cost on the DC or the LPF model, or a schedule from another tool."""
-    file: str | None = None
+    file: SeriesFile | None = None
     """The external schedule: MW, a column a unit."""
     segments: int = Field(32, ge=1, le=1000)
     """Segments of a quadratic cost curve under HiGHS. Other solvers take the exact curve."""
@@ -53,9 +177,9 @@ class Weights(Section):
 
 
 class Restore(Section):
-    may_start: list[str] = []
+    may_start: Texts = []
     """Name patterns of idle units that restoration may start."""
-    hold: list[str] = []
+    hold: Texts = []
     """Name patterns of units whose active output stays at the dispatch."""
     hold_storage: bool = True
     """In an external schedule, also hold storage and pumps: units with a negative minimum or output."""
@@ -91,6 +215,9 @@ class StudyConfig(Section):
     network: str
     """The network file."""
     periods: Periods = Periods()
+    load: Load = Load()
+    generators: Generators = Generators()
+    hvdc: Hvdc = Hvdc()
     dispatch: Dispatch = Dispatch()
     pfr: Pfr = Pfr()
     limits: Limits = Limits()

@@ -1,0 +1,38 @@
+"""What reading a study turns up: problems, assumptions, and how each file was read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from acfr_cli.errors import InputError
+
+
+@dataclass
+class Findings:
+    study: Path
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    readings: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+
+    def locate(self, name: str) -> Path:
+        """The path of a file that the study names, recorded as one of its inputs."""
+        path = self.study.parent / Path(name.replace("\\", "/")).expanduser()
+        self.files.append(path)
+        return path
+
+    def setting(self, key: str) -> str:
+        """The place of a study key, for a message."""
+        return f"{self.study}, {key}"
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep the problems of a block for later, so that the next input is read too."""
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+
+    def error(self) -> InputError:
+        return InputError(*dict.fromkeys(self.problems))

@@ -1,0 +1,60 @@
+"""Read numbers as people write them: with a decimal point or comma, grouped digits or a percent sign."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from acfr_cli.grid.arrays import Floats
+
+WORDS = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
+SPACES = " '’\xa0\u2009\u202f"
+
+
+class AmbiguousDecimal(Exception):
+    def __init__(self, cell: int, trouble: str) -> None:
+        super().__init__(f'{trouble} set `decimal` to "." or ","')
+        self.cell = cell
+
+
+def parse(cells: pa.ChunkedArray, decimal: str | None, usual: str | None) -> Floats:
+    """Each cell's value, or NaN. The decimal mark is the one set, or else the one that the cells show."""
+    if (decimal or usual) == ".":
+        try:
+            return pc.cast(cells, pa.float64()).to_numpy()
+        except pa.ArrowInvalid:
+            pass  # some cell is not plain
+    cells = pc.replace_substring(pc.utf8_lower(pc.utf8_normalize(cells, "NFKC")), "−", "-")
+    word = pc.index_in(cells, pa.array(WORDS))
+    cells = pc.coalesce(pc.take(pa.array(WORDS.values()), word), cells)
+    percent = pc.ends_with(cells, "%")
+    cells = pc.replace_substring_regex(cells, r" ?%$", "")
+    mark = decimal or _find_decimal(cells, usual)
+    plain = pc.if_else(_fits(cells, mark), cells, "nan")
+    plain = pc.replace_substring(pc.replace_substring_regex(plain, f"[{_grouping(mark)}]", ""), ",", ".")
+    return pc.cast(plain, pa.float64()).to_numpy() / np.where(percent.to_numpy(), 100, 1)
+
+
+def _grouping(mark: str) -> str:
+    return SPACES + ("," if mark == "." else ".")
+
+
+def _fits(cells: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{_grouping(mark)}]\d{{3}})+)"
+    return pc.match_substring_regex(cells, rf"^[-+]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?|inf|infinity)$")
+
+
+def _find_decimal(cells: pa.ChunkedArray, usual: str | None) -> str:
+    point, comma = (_fits(cells, mark).to_numpy() for mark in ".,")
+    only_point, only_comma = point & ~comma, comma & ~point
+    if only_point.any() and only_comma.any():
+        rare, common = (int(marked.argmax()) for marked in sorted((only_point, only_comma), key=np.sum))
+        raise AmbiguousDecimal(
+            rare, f"{cells[rare].as_py()!r} and {cells[common].as_py()!r} differ in their decimal mark; correct one, or"
+        )
+    if only_point.any() or only_comma.any():
+        return "." if only_point.any() else ","
+    doubtful = point & pc.match_substring_regex(cells, "," if usual else "[.,]").to_numpy()
+    if doubtful.any():
+        cell = int(doubtful.argmax())
+        raise AmbiguousDecimal(cell, f"{cells[cell].as_py()!r} may have a decimal mark or a thousands mark;")
+    return "."

@@ -1,0 +1,140 @@
+"""Split a text file or a workbook into records of cells, before anything is known of their meaning."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from acfr_cli.errors import InputError
+from acfr_cli.inputs.limits import MAX_FILE_BYTES
+from acfr_cli.inputs.names import fold, listing
+
+Record = tuple[int, list[str]]  # the row's number in the file, and its cells
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+SAMPLE_ROWS = 60
+
+
+def find_delimiter(text: str) -> str:
+    """The delimiter that most of the first lines have. Commas come last, as they may be decimal marks."""
+    if declared := re.match(r'"?sep=(.)"?\n', text):
+        return declared[1]
+    lines = (match[0] for match in re.finditer(r"[^\n]+", text))
+    sample = [re.sub(r'"[^"]*"', "x", line) for line in islice(lines, SAMPLE_ROWS) if line.strip()]
+    for delimiter in DELIMITERS:
+        if sum(delimiter in line.strip() for line in sample) > len(sample) / 2:
+            return ";" if delimiter == "," and _one_column_of_decimals(sample) else delimiter
+    return ";" if _one_column_of_decimals(sample) else ","
+
+
+def _one_column_of_decimals(lines: list[str]) -> bool:
+    return len(lines) > 1 and "," not in lines[0] and all(re.fullmatch(r"\s*-?[\d.]+(,\d+)?\s*", x) for x in lines[1:])
+
+
+def text_records(text: str, delimiter: str, path: Path) -> Iterator[Record]:
+    reader = csv.reader(
+        (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text)), delimiter=delimiter, skipinitialspace=True
+    )
+    row = 1
+    try:
+        for cells in reader:
+            yield row, cells
+            row = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {row}: {error}; look there for a quote that is not closed") from None
+
+
+def sheet_records(data: bytes, sheet: str | None, path: Path) -> tuple[list[Record], str]:
+    """The records of a workbook's sheet, with formulas as last calculated, and the sheet's name."""
+    import openpyxl
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_BYTES:
+            raise InputError(f"{path}: unpacked, it is over the limit of {MAX_FILE_BYTES:,} bytes; shorten the file")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            chosen = _choose_sheet(book.worksheets, sheet, path)
+            return list(_records(chosen)), chosen.title
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(f"{path}: this is not a readable xlsx workbook ({error}); save it as xlsx or CSV") from None
+
+
+def _choose_sheet(sheets: list[Any], name: str | None, path: Path) -> Any:
+    if name is not None:
+        chosen = [sheet for sheet in sheets if fold(sheet.title) == fold(name)]
+    else:
+        chosen = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _holds_numbers(sheet)] or sheets[:1]
+    if len(chosen) != 1:
+        trouble = "several sheets hold a table" if chosen else f"there is no sheet {name!r}"
+        raise InputError(f"{path}: {trouble}; set `sheet` to one of {listing(repr(s.title) for s in chosen or sheets)}")
+    return chosen[0]
+
+
+def _holds_numbers(sheet: Any) -> bool:
+    cells = (cell for _, cells in islice(_records(sheet), SAMPLE_ROWS) for cell in cells)
+    return any(re.fullmatch(r"-?[\d.,]+", cell) for cell in cells)
+
+
+def _records(sheet: Any) -> Iterator[Record]:
+    sheet.reset_dimensions()  # some writers state a wrong size, which would cut the table short
+    for row, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        yield row, [_as_text(value) for value in values]
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, datetime):  # a time that was filled down drifts by milliseconds
+        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(value, time):
+        value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second + value.microsecond / 1e6)
+    if isinstance(value, timedelta):
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else str(value)
+
+
+MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nil"}
+DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d:\d\d|\d年")
+DATUM = re.compile(r"[-+−(]?[\d.,' \xa0]*\d[\d.,]*(e[-+]?\d+)?[ %)]*|true|false|on|off|yes|no", re.I)
+MEASURE = re.compile(r"[(\[]?([kmg](w|wh|var)(/h)?|p\.?u\.?|%|-|h|utc|units?|[ymdhs:/. -]{5,})?[)\]]?", re.I)
+
+
+def find_header(head: list[Record]) -> int | None:
+    """Which of the first non-blank records names the columns: the last full one before the data."""
+    rows = [[cell.strip() for cell in cells] for _, cells in head]
+    filled = [sum(map(bool, cells)) for cells in rows]
+    width = Counter(reversed(filled)).most_common(1)[0][0]
+    full = [index for index, count in enumerate(filled) if count >= max(width - 1, min(width, 2))]
+    kinds = Counter(next((i for i, cell in enumerate(rows[index]) if _is_datum(cell)), None) for index in full[::-1])
+    leading = next((column for column, _ in kinds.most_common() if column is not None), None)
+    if leading is None:
+        return full[0]
+    header = None
+    for index in full:
+        cells = rows[index] + [""] * (leading + 1)
+        is_data = _is_datum(cells[leading]) or (header is not None and cells[leading].lower() in MISSING)
+        if is_data:
+            break
+        if header is None or not (is_measure_row(rows[index]) or any(re.fullmatch(r"-?\d+\.\d+", c) for c in cells)):
+            header = index
+    if header is None and not any(DATE.search(cell) or re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in rows[full[0]]):
+        return full[0]  # the columns are named by number
+    return header
+
+
+def is_measure_row(cells: list[str]) -> bool:
+    """A second header line that only gives units of measure."""
+    return all(MEASURE.fullmatch(cell.strip()) for cell in cells) and any(cell.strip("- ") for cell in cells)
+
+
+def _is_datum(cell: str) -> bool:
+    return len(cell) < 80 and bool(DATUM.fullmatch(cell) or DATE.search(cell))
