@@ -85,7 +85,7 @@ def load_curve() -> pd.Series:
     daily = (
         1 + 0.26 * bump(hour, 10.5, 2.8, 24) + 0.28 * bump(hour, 19, 2.5, 24) + 0.16 * summer * bump(hour, 15, 3, 24)
     )
-    weekly = np.array([1, 1, 1, 1, 0.99, 0.94, 0.91])[time.dayofweek]
+    weekly = np.array([1, 1, 1, 1, 0.99, 0.94, 0.91])[time.day_of_week]
     spells = np.convolve(random.normal(size=369), np.ones(4) / 2, "valid")  # weather lasts some days
     weather = 1 + 0.025 * np.interp(day, np.arange(366), spells)
     load = season * daily * weekly * weather * (1 + 0.005 * random.normal(size=len(time)))

@@ -1,98 +1,163 @@
-"""From a study file to a `Study`."""
+"""From a study file to a `Study`, with all its problems raised together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 from acfr_cli.grid import case as col
-from acfr_cli.grid.horizon import Horizon, Profile
+from acfr_cli.grid.arrays import Bools, Floats
+from acfr_cli.grid.case import Case
+from acfr_cli.grid.horizon import Horizon
 from acfr_cli.grid.network import Network
+from acfr_cli.inputs import bundled, review
+from acfr_cli.inputs.clock import Axis
 from acfr_cli.inputs.findings import Findings
-from acfr_cli.inputs.names import Names
+from acfr_cli.inputs.loads import adjusted, bus_loads
+from acfr_cli.inputs.names import listing, suggestion
 from acfr_cli.inputs.networks import read_case
-from acfr_cli.inputs.schema import StudyConfig, TableFile
-from acfr_cli.inputs.series import read_series
+from acfr_cli.inputs.schema import Restore, StudyConfig, TableFile
+from acfr_cli.inputs.sources import read_sources, unit_names
 from acfr_cli.inputs.study import Study
+from acfr_cli.inputs.study_file import read_config
 from acfr_cli.inputs.table import read_table
-from acfr_cli.inputs.text import read_text
-from acfr_cli.inputs.bundled import find
+from acfr_cli.inputs.units import build_horizon, read_ramps
 
 
 def load_study(study: str | Path, overrides: Sequence[str] = ()) -> Study:
-    path = find(study)
-    raw = yaml.safe_load(read_text(path)[0])
-    for override in overrides:
-        keys, value = override.split("=", 1)
-        *parents, last = keys.split(".")
-        node = raw
-        for parent in parents:
-            node = node.setdefault(parent, {})
-        node[last] = yaml.safe_load(value)
-    config = StudyConfig.model_validate(raw)
-    findings = Findings(path, files=[path])
-    case, source = read_case(config.network, path.parent)
-    findings.files += [source] if source else []
-    bus, gen, load, given = case.bus, case.gen, config.load, config.generators
-    units = Names("unit", range(1, len(gen) + 1), case.gen_names)
-    assert load.file
-    demand = read_series(load.file, findings)
-    whole = (read_series(config.dispatch.file, findings) if config.dispatch.file else demand).time
-    time = whole[config.periods.start : config.periods.stop]
-    hours = (whole[1] - whole[0]).total_seconds() / 3600
-    group = bus[:, {"bus": 0, "area": 6, "zone": 10}[load.by]] if load.by != "system" else np.zeros(len(bus))
-    column, factors = np.full(len(bus), -1), demand.at(time)
-    for index, name in enumerate(demand.names):
-        members = group == (0 if load.by == "system" else int(name))
-        column[members] = index
-        factors[:, index] /= bus[members, col.PD].sum() if load.unit == "mw" else 1
-    on, pmax = (np.tile(x, (len(time), 1)) for x in (gen[:, 7] > 0, gen[:, 8]))
-    schedule = np.zeros(on.shape)
-    for file, target in [
-        *((f, pmax) for f in given.availability),
-        (given.commitment, on),
-        (config.dispatch.file, schedule),
-    ]:
-        if file:
-            series = read_series(file, findings)
-            rows = units.positions(series.names, series.places)
-            target[:, rows] = series.at(time)
-            on[:, rows] |= target is pmax
-    ramp = np.full((2, len(gen)), np.inf)
-    if isinstance(given.ramp, TableFile):
-        table = read_table(findings.locate(given.ramp.path))
-        ramp[:, units.positions(table.texts(0), table.texts(0))] = table.numbers([1, 2]).T
-    elif given.ramp is not None:
-        ramp[:] = given.ramp * np.abs(gen[:, 8:10]).max(axis=1)
-    transfer = np.tile(case.dcline[:, 3] * (case.dcline[:, 2] > 0), (len(time), 1))
-    if config.hvdc.file:
-        series = read_series(config.hvdc.file, findings)
-        for name, row in config.hvdc.columns.items():
-            transfer[:, row - 1] = series.at(time)[:, series.names.index(name)]
-    may_start = np.zeros(len(gen), bool)
-    for pattern in config.restore.may_start:
-        may_start |= units.matching(pattern, "may_start")
-    pmin = np.minimum(gen[:, 9], 0) if given.min_output == "zero" else gen[:, 9]
-    on_, pmax_, schedule_, transfer_ = (
-        Profile(np.ones(x.shape[1]), np.arange(x.shape[1]), x.astype(float)) for x in (on, pmax, schedule, transfer)
-    )
-    pd_, qd_ = (Profile(bus[:, c] * load.scale, column, factors) for c in (col.PD, col.QD))
-    horizon = Horizon(
-        hours, pd_, qd_, on_, Profile.constant(pmin, len(time)), pmax_, schedule_, transfer_, *ramp * hours
-    )
-    held = ((gen[:, 9] < 0) | (schedule < 0).any(axis=0)) & (config.dispatch.model == "external")
+    """Read a study by its path or bundled name. Each override is `a.b=value`, with the value in YAML."""
+    findings = Findings(bundled.find(study))
+    config = read_config(findings, overrides)
+    _check_solver(config.solver, findings)
+    with findings.collecting():
+        return _build(config, findings)
+    raise findings.error()
+
+
+def _build(config: StudyConfig, findings: Findings) -> Study:
+    _check_dispatch(config, findings)
+    case = _read_network(config, findings)
+    may_start, held, weight = _unit_settings(config.restore, case, findings)
+    axis, horizon, storage = _read_series(config, case, findings)
+    active, reactive = adjusted(config.load, horizon.pd, horizon.qd)
+    horizon = replace(horizon, pd=active, qd=reactive)
+    network = Network.from_case(case)
+    findings.readings.append(f"study: {axis}")
+    review.describe(network, axis.time, horizon, findings)
+    if config.dispatch.model == "external":
+        source = listing(findings.study.parent / file.path for file in config.dispatch.file)
+        review.check_schedule(network, axis.time, horizon, config.dispatch.max_gap, source, findings)
+        if config.restore.hold_storage and storage.any():
+            held |= storage
+            findings.notes.append(
+                f"storage and pumps are held at their schedule: {_units(case, storage)}; "
+                "`restore.hold_storage: false` frees them"
+            )
     return Study(
-        path,
-        config,
-        case,
-        Network.from_case(case),
-        time,
-        horizon,
-        may_start,
-        held,
-        np.ones(len(gen)),
-        tuple(findings.files),
-        case.notes,
-        (),
+        path=findings.study,
+        config=config,
+        case=case,
+        network=network,
+        time=axis.time,
+        horizon=horizon,
+        may_start=may_start,
+        held=held,
+        weight=weight,
+        files=tuple(dict.fromkeys(findings.files)),
+        notes=tuple(dict.fromkeys([*case.notes, *findings.notes])),
+        readings=tuple(findings.readings),
     )
+
+
+def _units(case: Case, chosen: Bools) -> str:
+    return "unit " + listing(np.array(case.gen_labels)[chosen])
+
+
+def _check_solver(solver: str, findings: Findings) -> None:
+    if solver != "highs":
+        import cvxpy
+
+        installed = sorted({"highs", *(name.lower() for name in cvxpy.installed_solvers())})
+        if solver not in installed:
+            hint = suggestion(solver, installed) or "install it."
+            findings.problems.append(
+                f"{findings.setting('solver')}: cvxpy has no solver {solver!r}; {hint} It has {', '.join(installed)}"
+            )
+
+
+def _check_dispatch(config: StudyConfig, findings: Findings) -> None:
+    dispatch, place = config.dispatch, findings.setting("dispatch")
+    if dispatch.model == "external" and not dispatch.file:
+        findings.problems.append(f"{place}: `model: external` needs a schedule; set `file`")
+    if dispatch.model != "external" and dispatch.file:
+        findings.problems.append(
+            f"{place}: `model: {dispatch.model}` reads no `file`; set `model: external`, or remove it"
+        )
+
+
+def _read_network(config: StudyConfig, findings: Findings) -> Case:
+    case = None
+    with findings.collecting():
+        case, path = read_case(config.network.replace("\\", "/"), findings.study.parent)
+        findings.files += filter(None, [path])
+    if case is None:
+        _try_tables(config, findings)
+        raise findings.error()
+    findings.readings.append(
+        f"{Path(config.network).name} (network): {len(case.bus):,} buses, {len(case.branch):,} branches, "
+        f"{len(case.gen):,} units, {len(case.dcline):,} HVDC links"
+    )
+    if config.generators.costs:
+        with findings.collecting():
+            from acfr_cli.inputs.networks.costs import with_costs
+
+            case = with_costs(case, findings.locate(config.generators.costs))
+    elif case.gencost is None and config.dispatch.model != "external":
+        findings.problems.append(
+            f"{findings.setting('network')}: {config.network} has no costs, which `dispatch.model: "
+            f"{config.dispatch.model}` needs; set `generators.costs` to a table of them, or use an external schedule"
+        )
+    return case
+
+
+def _try_tables(config: StudyConfig, findings: Findings) -> None:
+    """Without a network no name can be matched, but a missing or unreadable table can be reported with it."""
+    load, generators = config.load, config.generators
+    series = (load.file, load.reactive, *generators.availability, generators.commitment, *config.dispatch.file)
+    for file in (*series, generators.ramp, config.hvdc.file):
+        if isinstance(file, TableFile):
+            with findings.collecting():
+                read_table(findings.locate(file.path), file)
+
+
+def _unit_settings(restore: Restore, case: Case, findings: Findings) -> tuple[Bools, Bools, Floats]:
+    """Which units may start, which are held, and their weights."""
+    units = unit_names(case)
+
+    def matching(key: str, *patterns: str) -> Bools:
+        found = np.zeros(len(case.gen), bool)
+        for pattern in patterns:
+            with findings.collecting():
+                found |= units.matching(pattern, findings.setting(f"restore.{key}"))
+        if found.any():
+            findings.readings.append(f"restore.{key} {listing(patterns)}: {found.sum()} matched, {_units(case, found)}")
+        return found
+
+    weight = np.ones(len(case.gen))
+    for pattern, factor in restore.weights.units.items():
+        weight[matching("weights.units", pattern)] = factor
+    return matching("may_start", *restore.may_start), matching("hold", *restore.hold), weight
+
+
+def _read_series(config: StudyConfig, case: Case, findings: Findings) -> tuple[Axis, Horizon, Bools]:
+    """The study's periods and series, and which units store energy."""
+    with findings.collecting():
+        ramps = read_ramps(config.generators.ramp, case, findings)
+    sources = read_sources(config, case, findings)
+    horizon = build_horizon(config, case, sources, bus_loads(config.load, case, sources, findings), ramps, findings)
+    if config.dispatch.file and (left_out := horizon.schedule.column < 0).any():
+        findings.notes.append(f"the schedule leaves out {_units(case, left_out)}, taken to be at 0 MW")
+    storage = case.gen[:, col.PMIN] < 0
+    storage[sources.consuming] = True
+    return sources.axis, horizon, storage

@@ -13,7 +13,7 @@ from acfr_cli.errors import InputError
 from acfr_cli.grid.arrays import Bools, Ints
 
 MOST_LISTED = 8
-MEASURE = re.compile(r"\s*[(\[/]\s*(mw|mwh|mvar|pu|p\.u\.)\s*[)\]]?$|[ _](mw|mvar)$")
+MEASURE = re.compile(r"(?:^| ?[(\[/] ?|[ _])([kmg](?:wh?|var)|pu|p\.u\.)(?: ?[)\]])?$")  # at the end of a header
 NUMBERED = re.compile(
     r"(?:(?:bus|node|area|zone|region|gen|generator|unit|节点|母线|区域|机组)[ _#-]?)?0*(\d+)(?:\.0+)?"
 )

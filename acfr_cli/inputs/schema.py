@@ -1,27 +1,74 @@
 """The study file's keys. The study reference in the docs is generated from these models."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | dict) else value
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _ramp_kind(value: Any) -> str:
+    is_number = isinstance(value, int | float) or (isinstance(value, str) and re.fullmatch(r"[-\d.,% ]+", value))
+    return "<share>" if is_number else "<file>"
+
+
+def _iso_time(value: Any) -> datetime:
+    try:
+        return datetime.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"{value!r} is not a time; write it as 2024-01-31 13:00") from None
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; use a name such as Europe/Berlin or UTC") from None
+    return name
 
 
 Positive = Annotated[float, Field(gt=0)]
-Texts = Annotated[list[str], BeforeValidator(_as_list)]
+OneOrMore = BeforeValidator(_as_list)
+AnyCase = BeforeValidator(_lower)
+Texts = Annotated[list[str], OneOrMore]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, coerce_numbers_to_str=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _empty_is_default(cls, value: Any, info: ValidationInfo) -> Any:
+        """A section or a list whose lines are all commented out."""
+        default = cls.model_fields[info.field_name or ""].default
+        return default if value is None and isinstance(default, BaseModel | list | dict) else value
 
 
 class TableFile(Section):
@@ -31,13 +78,13 @@ class TableFile(Section):
     """A CSV, TSV, xlsx or Parquet file."""
     encoding: str | None = None
     """The text encoding, such as `gbk` or `cp1251`; by default detected."""
-    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     """The character between cells; by default detected."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark; by default detected."""
     sheet: str | None = None
     """The name of the workbook's sheet; needed if several hold a table."""
-    header_row: int | None = Field(None, ge=0)
+    header_row: int | None = Field(default=None, ge=0)
     """The row of the column names, counted from 1, or 0 if there is none; by default detected."""
 
     @model_validator(mode="before")
@@ -59,37 +106,37 @@ class SeriesFile(TableFile):
     """Column to text: read only the rows that have this text there."""
     ignore: Texts = []
     """Patterns of the names or columns to leave out."""
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnyCase] | None = None
     """How to read a date such as 01/02/2024; needed if the dates do not show it."""
     hour_ending: bool | None = None
     """Whether times mark the end of their period; by default where hours run 1 to 24 or the header says so."""
-    period_minutes: int | None = Field(None, ge=1, le=1440)
+    period_minutes: int | None = Field(default=None, ge=1, le=1440)
     """The length of a period; by default taken from the times, and 60 if there are none."""
-    start: datetime | None = None
+    start: Annotated[datetime, BeforeValidator(_iso_time)] | None = None
     """The time of the first row, in a file without dates."""
-    time_zone: str | None = None
+    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
     """The zone of times without an offset, such as `Europe/Berlin` or `UTC`. They are converted to UTC."""
     skips_leap_day: bool = False
     """The file leaves out 29 February on purpose."""
 
 
 class Redistribute(Section):
-    spread: float = Field(0.2, ge=0, lt=1)
+    spread: float = Field(default=0.2, ge=0, lt=1)
     """Each bus's load is multiplied by a random factor within this distance of 1."""
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     """The seed of the random factors."""
 
 
 class Load(Section):
     file: SeriesFile | None = None
     """The load series. Without one, the load is the case's."""
-    by: Literal["system", "area", "zone", "bus"] = "system"
+    by: Annotated[Literal["system", "area", "zone", "bus"], AnyCase] = "system"
     """What the file's columns are. Buses that no column covers keep the case's load."""
-    unit: Literal["mw", "factor"] | None = None
+    unit: Annotated[Literal["mw", "factor"], AnyCase] | None = None
     """Required with a file. `mw` is the group's total, split as in the case; `factor` multiplies the case's load."""
     reactive: SeriesFile | None = None
     """Reactive load, in MVAr or as factors, laid out like `file`; by default the case's power factor is kept."""
-    scale: float = Field(1.0, ge=0)
+    scale: float = Field(default=1.0, ge=0)
     """A factor on all load: the paper's k."""
     redistribute: Redistribute | None = None
     """Give the buses random shares of the same system total."""
@@ -105,16 +152,16 @@ class Load(Section):
 
 Ramp = Annotated[
     Annotated[float, Field(ge=0), Tag("<share>")] | Annotated[TableFile, Tag("<file>")],
-    Discriminator(lambda value: "<share>" if _is_number(value) else "<file>"),
+    Discriminator(_ramp_kind),
 ]
 
 
 class Generators(Section):
-    availability: Annotated[list[SeriesFile], BeforeValidator(_as_list)] = []
+    availability: Annotated[list[SeriesFile], OneOrMore] = []
     """Files of MW caps, a column a unit."""
     commitment: SeriesFile | None = None
     """A file of 0 and 1, a column a unit."""
-    min_output: Literal["case", "zero"] = "case"
+    min_output: Annotated[Literal["case", "zero"], AnyCase] = "case"
     """`zero` turns positive minimums into 0, for studies without commitment."""
     ramp: Ramp | None = None
     """A share of the unit's size an hour, or a table with the columns `gen`, `up_mw_per_h` and `down_mw_per_h`."""
@@ -140,30 +187,32 @@ class Periods(Section):
     """First period to run, counted from 0 as in a Python slice."""
     stop: int | None = None
     """The period after the last; by default the end."""
-    chunk: int | None = Field(None, ge=8)
+    chunk: int | None = Field(default=None, ge=8)
     """Periods in a unit of work, and the longest ramp window; by default chosen from the network's size."""
 
 
 class Dispatch(Section):
-    model: Literal["dc", "lpf", "external"] = "dc"
+    model: Annotated[Literal["dc", "lpf", "external"], AnyCase] = "dc"
     """Least cost on the DC or the LPF model, or a schedule from another tool."""
-    file: SeriesFile | None = None
-    """The external schedule: MW, a column a unit."""
-    segments: int = Field(32, ge=1, le=1000)
+    file: Annotated[list[SeriesFile], OneOrMore] = []
+    """The external schedule: MW, a column a unit. Several files may share the units between them."""
+    max_gap: Positive = 0.15
+    """A schedule is refused if it misses the load by more than this share in over a quarter of the periods."""
+    segments: int = Field(default=32, ge=1, le=1000)
     """Segments of a quadratic cost curve under HiGHS. Other solvers take the exact curve."""
 
 
 class Pfr(Section):
-    model: Literal["auto", "fast", "exact", "none"] = "auto"
+    model: Annotated[Literal["auto", "fast", "exact", "none"], AnyCase] = "auto"
     """How voltages are chosen for the first power flow; `auto` is `none` after LPF, and else `fast`."""
-    margin: float = Field(0.05, ge=0, lt=0.5)
+    margin: float = Field(default=0.05, ge=0, lt=0.5)
     """Share of each voltage and reactive range that PFR keeps clear at both ends; 0 is the paper."""
 
 
 class Limits(Section):
-    branch: Literal["mw", "mva"] = "mw"
+    branch: Annotated[Literal["mw", "mva"], AnyCase] = "mw"
     """What a branch's rating limits, at both ends. A rating of 0 is unlimited."""
-    tolerance: Literal["strict", "practical"] = "strict"
+    tolerance: Annotated[Literal["strict", "practical"], AnyCase] = "strict"
     """`strict` allows 0.01% beyond a limit; `practical` the paper's 0.5% on voltage and 1% on Q and flow."""
 
 
@@ -186,22 +235,22 @@ class Restore(Section):
     weights: Weights = Weights()
     phased: bool = True
     """Move only violating periods (TPFSR). `false` lets every period move (FSR)."""
-    max_iterations: int = Field(30, ge=0)
+    max_iterations: int = Field(default=30, ge=0)
     """Most LP steps in one attempt on a period."""
     k_p: Positive | None = None
     """The paper's limit on one step of P, as a share of the unit's output."""
     k_q: Positive | None = None
     """The same for Q."""
-    delta: float = Field(1e-6, ge=0)
+    delta: float = Field(default=1e-6, ge=0)
     """A window has stalled when a step can lower its violation rate by no more than this."""
 
 
 class Cluster(Section):
-    kind: Literal["slurm", "pbs"]
+    kind: Annotated[Literal["slurm", "pbs"], AnyCase]
     """The batch system on which to start Dask workers."""
-    jobs: int = Field(1, ge=1)
+    jobs: int = Field(default=1, ge=1)
     """Batch jobs to submit."""
-    cores: int = Field(1, ge=1)
+    cores: int = Field(default=1, ge=1)
     """Cores of each job."""
     memory: str = "4GB"
     """Memory of each job."""
@@ -222,6 +271,6 @@ class StudyConfig(Section):
     pfr: Pfr = Pfr()
     limits: Limits = Limits()
     restore: Restore = Restore()
-    solver: str = "highs"
+    solver: Annotated[str, AnyCase] = "highs"
     """`highs`, `clarabel`, or any other solver that cvxpy has installed."""
     cluster: Cluster | None = None

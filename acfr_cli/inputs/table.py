@@ -64,6 +64,11 @@ class Table:
     def texts(self, column: int) -> list[str]:
         return self.cells(column).to_pylist()
 
+    def sample(self, column: int, count: int) -> list[str]:
+        """A few cells, spread evenly over a column."""
+        records = np.unique(np.linspace(0, len(self) - 1, count).astype(int))
+        return pc.fill_null(pc.cast(self.columns[column].take(records), pa.string()), "").to_pylist()
+
     def select(self, keep: Bools) -> "Table":
         mask = pa.array(keep)
         return replace(self, columns=tuple(column.filter(mask) for column in self.columns), rows=self.rows[keep])

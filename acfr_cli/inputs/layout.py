@@ -1,0 +1,123 @@
+"""Tell a wide table of series from a long one, and find its names and values."""
+
+import re
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pyarrow.compute as pc
+
+from acfr_cli.errors import InputError
+from acfr_cli.grid.arrays import Bools
+from acfr_cli.inputs.names import MEASURE, Names, fold, key, listing, suggestion
+from acfr_cli.inputs.records import DATUM
+from acfr_cli.inputs.schema import SeriesFile
+from acfr_cli.inputs.table import Table
+
+NAME_HEADERS = (
+    *("child name", "name", "generator", "gen", "gen uid", "object", "unit", "unit name", "resource"),
+    *("bus", "node", "area", "zone", "region", "line", "link", "dcline", "名称", "机组", "节点", "区域"),
+)
+TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|somme|average|mean|合计|总计")
+SAMPLE_CELLS = 25
+
+
+@dataclass(frozen=True)
+class Layout:
+    values: list[int]
+    name: int | None  # the column of names, in a long table
+    ignored: list[int]
+
+
+def find_layout(
+    table: Table, time: list[int], rest: list[int], file: SeriesFile, known: Names | None, usual: tuple[str, ...]
+) -> Layout:
+    """Among the columns `rest`. `usual` holds the headers that other tools give the wanted quantity."""
+    value = table.column(file.value_column) if file.value_column else None
+    rest = [column for column in rest if not is_ignored(table.header[column], file)]
+    textual = {column for column in rest if _is_text(table, column)}
+    name = table.column(file.name_column) if file.name_column else _name_column(table, time, rest, textual, known)
+    numeric = [column for column in rest if column != name and column not in textual]
+    if value is not None:
+        values = [value]
+    elif name is None and known:
+        values = [
+            c
+            for c in rest
+            if known.candidates(table.header[c]) or not (c in textual or TOTAL.fullmatch(fold(table.header[c])))
+        ]
+    else:
+        values = numeric
+        if name is not None and len(values) > 1:
+            bare = {key(MEASURE.sub("", fold(table.header[column]))): column for column in reversed(numeric)}
+            values = [bare[key(word)] for word in (*usual, "value") if key(word) in bare][:1] or numeric
+        if len(values) > 1:
+            raise InputError(
+                f"{table.path}: the columns {listing(table.header[c] or c + 1 for c in values)} all hold numbers; "
+                "set `value_column` to the one to read"
+                + (", or `load.by` if they are areas, zones or buses" if name is None else "")
+            )
+    if not values:
+        raise InputError(
+            f"{table.path}: no column holds numbers (read as {table.reading}, with the header "
+            f"{listing(map(repr, table.header))}); add the values, or set `delimiter` or `header_row`"
+        )
+    used = {name, *values}
+    return Layout(values, name, [column for column in rest if column not in used])
+
+
+def is_ignored(name: str, file: SeriesFile) -> bool:
+    return any(fold(name) == fold(pattern) or fnmatchcase(fold(name), fold(pattern)) for pattern in file.ignore)
+
+
+def wanted_rows(table: Table, file: SeriesFile) -> Table:
+    """The rows that `where` asks for."""
+    for name, text in file.where.items():
+        cells = table.cells(table.column(name)).dictionary_encode()
+        present = cells.dictionary.to_pylist()
+        fits = np.array([fold(other) == fold(text) for other in present])
+        if not fits.any():
+            hint = suggestion(text, present) or f"set `where` to one of {listing(map(repr, present))}"
+            raise InputError(f"{table.path}, column {name!r}: no row has {text!r}; {hint}")
+        table = table.select(fits[cells.indices.to_numpy()])
+    return table
+
+
+def footer(table: Table) -> Bools:
+    """The last rows, if they are totals, or lines of text below a table of several columns."""
+    marked = np.zeros(len(table), bool)
+    for record in range(len(table) - 1, 0, -1):
+        cells = [text for column in table.columns if (text := str(column[record].as_py()))]
+        is_remark = len(cells) == 1 < len(table.header) and cells[0][0] not in "0123456789+-.,"
+        if not cells or not (is_remark or TOTAL.fullmatch(fold(cells[0]).rstrip(":"))):
+            break
+        marked[record] = True
+    return marked
+
+
+def _is_text(table: Table, column: int) -> bool:
+    """Whether a column has no number at all."""
+    if any(DATUM.fullmatch(text) for text in table.sample(column, SAMPLE_CELLS)):
+        return False
+    return not any(DATUM.fullmatch(text) for text in pc.unique(table.cells(column)).to_pylist())
+
+
+def _name_column(table: Table, time: list[int], rest: list[int], textual: set[int], known: Names | None) -> int | None:
+    if len(rest) < 2:
+        return None
+    free = [column for column in rest if not (known and known.candidates(table.header[column]))]
+    free = [column for column in free if not all(MEASURE.fullmatch(fold(text)) for text in table.sample(column, 3))]
+    titled = {table.keys[column]: column for column in reversed(free)}
+    for header in map(key, NAME_HEADERS):
+        if header in titled:
+            return titled[header]
+    if not known or len(free) < len(rest):
+        return None
+    # Whatever the language: the column whose cells are the network's names.
+    naming = [
+        c for c in free if sum(bool(known.candidates(text)) for text in table.sample(c, 3)) > min(len(table), 3) / 2
+    ]
+    if by_text := [column for column in naming if column in textual]:
+        return by_text[0]
+    repeats = bool(time) and len(set(zip(*map(table.texts, time), strict=True))) < len(table)
+    return naming[0] if naming and repeats and len(rest) == 2 else None
