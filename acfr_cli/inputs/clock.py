@@ -76,6 +76,7 @@ class Clock:
     def _seconds(self) -> Ints:
         table, parts = self.table, self.parts
         if not parts:
+            self._refuse_blank_rows()
             return self._counted(pd.Series(self.element).groupby(self.element).cumcount().to_numpy())
         if "count" in parts:
             return self._counted(self._whole("count"))
@@ -94,7 +95,7 @@ class Clock:
             clock = read_stamps(table, parts["clock"], None)
             stamps = replace(stamps, second=clock.second, offset=clock.offset)
         elif parts.keys() & {"hour", "period"}:
-            return self._numbered(midnight, stamps)
+            return self._numbered(midnight, stamps.offset)
         marked = says_ending(table, parts.get("clock", parts.get("stamp", 0)))
         marked |= bool((stamps.second == DAY).any() and (stamps.second > 0).all())
         wall = midnight + stamps.second
@@ -102,6 +103,14 @@ class Clock:
             self.remarks.append("the times mark the end of each period, and are moved to its start")
             wall -= self.step or _usual_step(np.unique(wall))
         return self._to_utc(wall, stamps.offset)
+
+    def _refuse_blank_rows(self) -> None:
+        spacing = np.diff(self.table.rows)
+        if len(spacing) and np.ptp(spacing) and not (self.file.where or self.element.any()):
+            raise InputError(
+                f"{self.table.path}, row {self.table.rows[spacing.argmax()] + 1}: without a time column, a blank row "
+                "may be a missing period; fill it or remove it"
+            )
 
     def _is_numeric(self, column: int) -> bool:
         sample = self.table.sample(column, 3)
@@ -147,7 +156,7 @@ class Clock:
             self.dated = False
         return Stamps(days, np.zeros(len(table), np.int64), np.full(len(table), np.nan))
 
-    def _numbered(self, midnight: Ints, stamps: Stamps) -> Ints:
+    def _numbered(self, midnight: Ints, offset: Array) -> Ints:
         """Times from a day and the number of an hour or period within it."""
         parts = self.parts
         if "hour" in parts:
@@ -166,7 +175,7 @@ class Clock:
             elapsed = self._localize(midnight, np.ones(len(midnight), bool)) + since
             if _one_each(elapsed, self.element):
                 return elapsed
-        return self._to_utc(midnight + stamps.second + since, stamps.offset)
+        return self._to_utc(midnight + since, offset)
 
     def _hours(self) -> Ints:
         column = self.parts["hour"]

@@ -34,7 +34,7 @@ def find_layout(
 ) -> Layout:
     """Among the columns `rest`. `usual` holds the headers that other tools give the wanted quantity."""
     value = table.column(file.value_column) if file.value_column else None
-    rest = [column for column in rest if not is_ignored(table.header[column], file)]
+    others, rest = rest, [column for column in rest if not is_ignored(table.header[column], file)]
     textual = {column for column in rest if _is_text(table, column)}
     name = table.column(file.name_column) if file.name_column else _name_column(table, time, rest, textual, known)
     numeric = [column for column in rest if column != name and column not in textual]
@@ -63,7 +63,7 @@ def find_layout(
             f"{listing(map(repr, table.header))}); add the values, or set `delimiter` or `header_row`"
         )
     used = {name, *values}
-    return Layout(values, name, [column for column in rest if column not in used])
+    return Layout(values, name, [column for column in others if column not in used])
 
 
 def is_ignored(name: str, file: SeriesFile) -> bool:

@@ -28,6 +28,7 @@ def parse(cells: pa.ChunkedArray, decimal: str | None, usual: str | None) -> Flo
     cells = pc.coalesce(pc.take(pa.array(WORDS.values()), word), cells)
     percent = pc.ends_with(cells, "%")
     cells = pc.replace_substring_regex(cells, r" ?%$", "")
+    cells = pc.replace_substring_regex(cells, r"^\(([\d.].*)\)$|^([\d.].*)-$", r"-\1\2")  # as accountants write
     mark = decimal or _find_decimal(cells, usual)
     plain = pc.if_else(_fits(cells, mark), cells, "nan")
     plain = pc.replace_substring(pc.replace_substring_regex(plain, f"[{_grouping(mark)}]", ""), ",", ".")

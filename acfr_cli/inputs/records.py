@@ -7,8 +7,9 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime, time, timedelta
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +29,10 @@ def find_delimiter(text: str) -> str:
         return declared[1]
     lines = (match[0] for match in re.finditer(r"[^\n]+", text))
     sample = [re.sub(r'"[^"]*"', "x", line) for line in islice(lines, SAMPLE_ROWS) if line.strip()]
-    for delimiter in DELIMITERS:
-        if sum(delimiter in line.strip() for line in sample) > len(sample) / 2:
-            return ";" if delimiter == "," and _one_column_of_decimals(sample) else delimiter
-    return ";" if _one_column_of_decimals(sample) else ","
+    if _one_column_of_decimals(sample):
+        return ";"
+    body = [line.strip() for line in sample if re.search(r"(^|[\t;|,]) *-?\d", line)] or sample  # less the titles
+    return next((mark for mark in DELIMITERS if sum(mark in line for line in body) > len(body) / 2), ",")
 
 
 def _one_column_of_decimals(lines: list[str]) -> bool:
@@ -39,19 +40,21 @@ def _one_column_of_decimals(lines: list[str]) -> bool:
 
 
 def text_records(text: str, delimiter: str, path: Path) -> Iterator[Record]:
-    reader = csv.reader(
-        (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text)), delimiter=delimiter, skipinitialspace=True
-    )
-    row = 1
-    try:
+    lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    reader = csv.reader(chain(lines, ["\n"]), delimiter=delimiter, skipinitialspace=True)
+    row, text_lines = 1, text.count("\n") + (not text.endswith("\n"))
+    with suppress(csv.Error):  # a cell beyond the reader's size limit
         for cells in reader:
+            if cells and reader.line_num > text_lines:
+                break
             yield row, cells
             row = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, row {row}: {error}; look there for a quote that is not closed") from None
+        else:
+            return
+    raise InputError(f"{path}, row {row}: a cell that begins here does not end; close its quote")
 
 
-def sheet_records(data: bytes, sheet: str | None, path: Path) -> tuple[list[Record], str]:
+def sheet_records(data: bytes, sheet: str | None, decimal: str | None, path: Path) -> tuple[list[Record], str]:
     """The records of a workbook's sheet, with formulas as last calculated, and the sheet's name."""
     import openpyxl
 
@@ -61,7 +64,7 @@ def sheet_records(data: bytes, sheet: str | None, path: Path) -> tuple[list[Reco
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             chosen = _choose_sheet(book.worksheets, sheet, path)
-            return list(_records(chosen)), chosen.title
+            return list(_records(chosen, decimal or ".")), chosen.title
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -80,31 +83,33 @@ def _choose_sheet(sheets: list[Any], name: str | None, path: Path) -> Any:
 
 
 def _holds_numbers(sheet: Any) -> bool:
-    cells = (cell for _, cells in islice(_records(sheet), SAMPLE_ROWS) for cell in cells)
+    cells = (cell for _, cells in islice(_records(sheet, "."), SAMPLE_ROWS) for cell in cells)
     return any(re.fullmatch(r"-?[\d.,]+", cell) for cell in cells)
 
 
-def _records(sheet: Any) -> Iterator[Record]:
+def _records(sheet: Any, decimal: str) -> Iterator[Record]:
     sheet.reset_dimensions()  # some writers state a wrong size, which would cut the table short
     for row, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        yield row, [_as_text(value) for value in values]
+        yield row, [_as_text(value, decimal) for value in values]
 
 
-def _as_text(value: object) -> str:
+def _as_text(value: object, decimal: str) -> str:
     if isinstance(value, datetime):  # a time that was filled down drifts by milliseconds
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if isinstance(value, time):
         value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second + value.microsecond / 1e6)
     if isinstance(value, timedelta):
         return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
+    if isinstance(value, float):  # never with three decimals, which could pass for a group of digits
+        return (
+            str(int(value)) if value.is_integer() else re.sub(r"\.\d{3}$", r"\g<0>0", str(value)).replace(".", decimal)
+        )
     return "" if value is None else str(value)
 
 
 MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nil"}
 DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d:\d\d|\d年")
-DATUM = re.compile(r"[-+−(]?[\d.,' \xa0]*\d[\d.,]*(e[-+]?\d+)?[ %)]*|true|false|on|off|yes|no", re.I)
+DATUM = re.compile(r"[-+−(]?[.,]?\d[\d.,'’\s]*+(e[-+]?\d+)?[%)-]?|true|false|on|off|yes|no", re.I)
 MEASURE = re.compile(r"[(\[]?([kmg](w|wh|var)(/h)?|p\.?u\.?|%|-|h|utc|units?|[ymdhs:/. -]{5,})?[)\]]?", re.I)
 
 
@@ -113,19 +118,23 @@ def find_header(head: list[Record]) -> int | None:
     rows = [[cell.strip() for cell in cells] for _, cells in head]
     filled = [sum(map(bool, cells)) for cells in rows]
     width = Counter(reversed(filled)).most_common(1)[0][0]
-    full = [index for index, count in enumerate(filled) if count >= max(width - 1, min(width, 2))]
-    kinds = Counter(next((i for i, cell in enumerate(rows[index]) if _is_datum(cell)), None) for index in full[::-1])
-    leading = next((column for column, _ in kinds.most_common() if column is not None), None)
-    if leading is None:
+    # One name may be left out, as pandas leaves out the index's. A lone cell at the start is a title.
+    full = [i for i, count in enumerate(filled) if count >= width or (count == width - 1 and any(rows[i][1:]))]
+    data = {index: [column for column, cell in enumerate(rows[index]) if _is_datum(cell)] for index in full}
+    firsts = Counter(data[index][0] for index in reversed(full) if data[index])
+    if not firsts:
         return full[0]
+    leading = firsts.most_common(1)[0][0]  # the first column that holds times or numbers
     header = None
     for index in full:
-        cells = rows[index] + [""] * (leading + 1)
-        is_data = _is_datum(cells[leading]) or (header is not None and cells[leading].lower() in MISSING)
-        if is_data:
+        if leading in data[index]:
             break
-        if header is None or not (is_measure_row(rows[index]) or any(re.fullmatch(r"-?\d+\.\d+", c) for c in cells)):
-            header = index
+        if header is not None:
+            is_missing = "".join(rows[index][leading : leading + 1]).lower() in MISSING
+            is_bad_data = data[index] and not data[header] and filled[index] == filled[header]
+            if is_measure_row(rows[index]) or (is_missing and index == header + 1) or is_bad_data:
+                break
+        header = index
     if header is None and not any(DATE.search(cell) or re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in rows[full[0]]):
         return full[0]  # the columns are named by number
     return header
@@ -133,7 +142,8 @@ def find_header(head: list[Record]) -> int | None:
 
 def is_measure_row(cells: list[str]) -> bool:
     """A second header line that only gives units of measure."""
-    return all(MEASURE.fullmatch(cell.strip()) for cell in cells) and any(cell.strip("- ") for cell in cells)
+    is_all_missing = all(cell.strip() == "-" for cell in cells)
+    return all(MEASURE.fullmatch(cell.strip()) for cell in cells) and not is_all_missing
 
 
 def _is_datum(cell: str) -> bool:

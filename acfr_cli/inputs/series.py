@@ -6,6 +6,7 @@ from itertools import compress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from acfr_cli.errors import InputError
 from acfr_cli.grid.arrays import Floats, Ints
@@ -92,7 +93,7 @@ def read_series(
     def is_wanted(name: str) -> bool:
         return not is_ignored(name, file) and not (only_known and known and not known.candidates(name))
 
-    table, layout, names, places, element, left_out = _named(table, layout, is_wanted)
+    table, layout, names, places, element, left_out = _named(table, layout, known, is_wanted)
     gathered = Findings(findings.study)
     with gathered.collecting():
         elements = _elements(table, names, places, known)
@@ -141,7 +142,7 @@ def _describe(table: Table, time: list[int], axis: Axis, layout: Layout, known: 
 
 
 def _named(
-    table: Table, layout: Layout, is_wanted: Callable[[str], bool]
+    table: Table, layout: Layout, known: Names | None, is_wanted: Callable[[str], bool]
 ) -> tuple[Table, Layout, list[str], list[str], Ints, list[str]]:
     """Keep the wanted series. Also their names, where each is written, each record's name, and the names left out."""
     if layout.name is None:
@@ -152,7 +153,14 @@ def _named(
         element = np.zeros(len(table), np.int64)
     else:
         cells = table.cells(layout.name).dictionary_encode()
-        present, code = cells.dictionary.to_pylist(), cells.indices.to_numpy()
+        spellings = cells.dictionary.to_pylist()
+        folded = [
+            name if known and name in known.exact and len(known.folded[fold(name)]) > 1 else fold(name)
+            for name in spellings
+        ]
+        same = pd.factorize(np.array(folded, object))[0]
+        present = [spellings[index] for index in np.unique(same, return_index=True)[1]]
+        code = same[cells.indices.to_numpy()]
         keep = np.array([is_wanted(name) for name in present])
         table, element = table.select(keep[code]), (np.cumsum(keep) - 1)[code[keep[code]]]
         places = [table.place(record, layout.name) for record in np.unique(element, return_index=True)[1]]

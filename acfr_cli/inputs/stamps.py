@@ -125,6 +125,8 @@ def _fields(text: str) -> tuple[float, ...]:
 def _date_parts(found: re.Match[str]) -> tuple[int, int, int, bool] | None:
     a, b, c = (part for part in found.groups() if part)
     if a.isdecimal() and b.isdecimal():
+        if len(b) > 2:  # a number with grouped digits
+            return None
         if len(a) < 4 and len(c) == 4 and "." in found[0]:  # with points, the day always leads
             return int(c), int(b), int(a), True
         return int(a), int(b), int(c), len(a) == 4

@@ -100,7 +100,7 @@ def _describe(error: ErrorDetails, places: dict[Keys, str], file: str) -> str:
             wanted = f"the keys {listing(section.model_fields)}" if section else "`name: value` pairs"
             return f"{place}: `{name}` is {_shown(value)}; give it {wanted}"
     choices = re.findall(r"'([^']*)'", error.get("ctx", {}).get("expected", ""))
-    hint = suggestion(str(value), choices)
+    hint = suggestion(value, choices) if isinstance(value, str) else ""
     return f"{place}: `{name}` is {_shown(value)}; {error['msg'].replace('Input', 'it', 1)}{hint and '; '}{hint}"
 
 

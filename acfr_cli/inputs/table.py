@@ -26,7 +26,7 @@ BATCH_ROWS = 500
 class Table:
     path: Path
     header: tuple[str, ...]  # "" where a column has no name
-    columns: tuple[pa.Array, ...]  # trimmed text, or Parquet's own types
+    columns: tuple[pa.Array, ...]  # trimmed text, or Parquet's numbers and timestamps
     rows: Ints  # each record's row in the file, counted from 1
     reading: str  # the format, the encoding and what was skipped
     decimal: str | None = None  # as set; otherwise the numbers show it
@@ -47,7 +47,7 @@ class Table:
     def column(self, name: str, *aliases: str) -> int:
         found = self.header.index(name) if name in self.header else self.find(name, *aliases)
         if found is None:
-            hint = suggestion(name, self.header) or f"name one of its columns so: {listing(self.header)}"
+            hint = suggestion(name, self.header) or f"add it to {listing(map(repr, self.header))}"
             raise InputError(f"{self.path}: there is no column {name!r}; {hint}")
         return found
 
@@ -78,8 +78,7 @@ class Table:
         values = np.empty((len(self), len(columns)))
         spelled = []
         for index, column in enumerate(columns):
-            kind = self.columns[column].type
-            if pa.types.is_floating(kind) or pa.types.is_integer(kind):
+            if _is_number(self.columns[column]):
                 values[:, index] = self.columns[column].to_numpy(zero_copy_only=False)
             else:
                 spelled.append(index)
@@ -123,7 +122,7 @@ def read_table(path: Path, options: TableFile | None = None) -> Table:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or password-protected Excel file; save it as plain xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        found, sheet = records.sheet_records(data, options.sheet, path)
+        found, sheet = records.sheet_records(data, options.sheet, options.decimal, path)
         return _from_records(found, path, options, f"xlsx, sheet {sheet!r}", ".")
     text, encoding = decode(data, path, options.encoding)
     delimiter = options.delimiter or records.find_delimiter(text)
@@ -144,15 +143,24 @@ def _read_parquet(data: bytes, path: Path, options: TableFile) -> Table:
         file = pq.ParquetFile(pa.BufferReader(data))
         _check_size(path, file.metadata.num_columns, file.metadata.num_columns * file.metadata.num_rows)
         table = file.read()
-        for column in table.columns:
-            pc.cast(column.slice(0, 1), pa.string())
+        columns = tuple(_plain(column.combine_chunks()) for column in table.columns)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{path}: this is not a flat, readable Parquet table ({error}); write it again") from None
     if not table.num_rows:
         raise InputError(f"{path}: the table has no rows; fill it")
     header = tuple("" if name.startswith("__index_level_") else name.strip(BLANKS) for name in table.column_names)
-    columns = tuple(column.combine_chunks() for column in table.columns)
     return Table(path, header, columns, np.arange(table.num_rows) + 1, "Parquet", options.decimal)
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    """Numbers and timestamps as they are, and anything else as trimmed text."""
+    if _is_number(column) or pa.types.is_timestamp(column.type):
+        return column
+    return pc.utf8_trim(pc.fill_null(pc.cast(column, pa.string()), ""), BLANKS)
+
+
+def _is_number(column: pa.Array) -> bool:
+    return pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
 
 
 def _from_records(

@@ -89,18 +89,16 @@ def _counts(table: Table, column: int) -> bool:
 
 def _with_stamp(table: Table, parts: dict[str, int], columns: list[int]) -> dict[str, int]:
     """A date takes its time of day from another column only if it has none of its own."""
-    stamp = parts["stamp"]
-    texts = set(table.texts(stamp))
-    if len({text.partition(":")[0][-2:] + text.partition(":")[2][:2] for text in texts if ":" in text}) > 1:
-        return {"stamp": stamp}
+    stamp, after = parts["stamp"], parts["stamp"] + 1
     within_day = {role: column for role, column in parts.items() if role in ("clock", "hour", "period", "minute")}
-    if not within_day and len(texts) < len(table) and stamp + 1 in columns:
-        after = stamp + 1  # whatever the language, a column that counts through each day
-        if _role(table, after) == "stamp" and not _mostly(table, after, is_date):
-            within_day = {"hour": after}
-        elif _counts(table, after) and not _mostly(table, stamp, lambda text: ":" in text):
-            numbers = _whole_numbers(table, after)
-            within_day = {"hour" if len(numbers) <= 25 else "period": after} if len(numbers) >= 23 else {}
+    if not within_day and (after not in columns or len(table.header) < 3):
+        return {"stamp": stamp}
+    texts = set(table.texts(stamp))
+    if len({found[0] for text in texts if (found := re.search(r"\d\d?:\d\d", text))}) > 1:
+        return {"stamp": stamp}
+    if not within_day and len(texts) < len(table) and _counts(table, after):
+        count = len(_whole_numbers(table, after))  # whatever its header, this column counts through each day
+        within_day = {} if count < 23 else {"hour": after} if count <= 25 else {"period": after}
     return {"stamp": stamp} | within_day
 
 

@@ -1,0 +1,106 @@
+"""Write the study reference from the schema: `python docs/generate.py`."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from acfr_cli.inputs import limits
+from acfr_cli.inputs.schema import SeriesFile, StudyConfig, TableFile
+from acfr_cli.inputs.study_file import sections_in
+
+INTRODUCTION = """\
+# The study file
+
+<!-- Written by docs/generate.py from acfr_cli/inputs/schema.py. -->
+
+A study is a YAML file. Paths are relative to it, and an unknown or repeated key is an error.
+`acfr init` writes a commented one, and `acfr check STUDY.yaml` says how every input is read.
+
+`--set a.b=value` overrides a key. The value is YAML, and a number in the key picks an item of a list:
+`--set periods.stop=168`, `--set 'restore.may_start=[A, B]'`, `--set generators.availability.0.sheet=Wind`.
+Where a list is expected, one item may stand alone.
+
+A unit is named by the case's name for it or by its 1-based row, and a bus by its number. A pattern such as
+`"*_CT_*"` is matched against both, with letter case, and must match some unit.
+[series.md](series.md) describes the tables.
+"""
+BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+def choices(annotation: Any) -> Iterator[str]:
+    for inner in get_args(annotation):
+        yield from [inner] if get_origin(annotation) is Literal else choices(inner)
+
+
+def code(value: Any) -> str:
+    text = value if isinstance(value, str) and value.isalnum() else json.dumps(value)
+    return "`" + text.replace("|", "\\|") + "`"
+
+
+def row(name: str, field: FieldInfo) -> str:
+    files = [f"[{title(inner)}](#{title(inner).replace(' ', '-').lower()})" for inner in sections_in(field.annotation)]
+    bounds = [
+        f"{words} {getattr(rule, key):g}"
+        for rule in field.metadata
+        for key, words in BOUNDS.items()
+        if hasattr(rule, key)
+    ]
+    values = ", ".join([*files, *map(code, choices(field.annotation)), *bounds])
+    default = "required" if field.is_required() else code(field.default)
+    return f"| `{name}` | {default} | {values} | {' '.join((field.description or '').split())} |"
+
+
+def title(section: type[BaseModel]) -> str:
+    return "Series file" if section is SeriesFile else "Table file"
+
+
+def tables(heading: str, section: type[BaseModel], prefix: str, skip: tuple[str, ...] = ()) -> Iterator[str]:
+    """A section's own keys, then those of the sections inside it."""
+    fields = {name: field for name, field in section.model_fields.items() if name not in skip}
+    nested = {
+        name: inner
+        for name, field in fields.items()
+        for inner in sections_in(field.annotation)
+        if not issubclass(inner, TableFile)
+    }
+    about = [" ".join(section.__doc__.split()), ""] if section.__doc__ else []
+    rows = [row(name, field) for name, field in fields.items() if name not in nested]
+    yield "\n".join(
+        [f"## {heading}", "", *about, "| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""]
+    )
+    for name, inner in nested.items():
+        yield from tables(f"`{prefix}{name}`", inner, f"{prefix}{name}.")
+
+
+def contents() -> dict[str, str]:
+    size_limits = f"""\
+## Limits on inputs
+
+Beyond these an input is refused. Below them, reading time and memory grow in proportion to its size.
+
+| What | Limit |
+|---|---|
+| Buses | {limits.MAX_BUSES:,} |
+| Periods | {limits.MAX_PERIODS:,} |
+| A file, or a workbook once unpacked | {limits.MAX_FILE_BYTES / 1024**3:g} GiB |
+| A table | {limits.MAX_COLUMNS:,} columns, {limits.MAX_CELLS:,} cells |
+| A study file | {limits.MAX_YAML_BYTES / 1024**2:g} MiB, {limits.MAX_YAML_DEPTH} levels, \
+{limits.MAX_YAML_ALIASES} aliases, {limits.MAX_YAML_VALUES:,} values with the aliases written out |
+"""
+    parts = [
+        INTRODUCTION,
+        *tables("Top level", StudyConfig, ""),
+        *tables(title(TableFile), TableFile, ""),
+        *tables(title(SeriesFile), SeriesFile, "", skip=tuple(TableFile.model_fields)),
+        size_limits,
+    ]
+    return {"study.md": "\n".join(parts)}
+
+
+if __name__ == "__main__":
+    for file, text in contents().items():
+        Path(__file__).with_name(file).write_text(text, encoding="utf-8", newline="\n")
