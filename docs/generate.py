@@ -44,7 +44,7 @@ def code(value: Any) -> str:
 def row(name: str, field: FieldInfo) -> str:
     files = [f"[{title(inner)}](#{title(inner).replace(' ', '-').lower()})" for inner in sections_in(field.annotation)]
     bounds = [
-        f"{words} {getattr(rule, key):g}"
+        f"{words} {getattr(rule, key):,}"
         for rule in field.metadata
         for key, words in BOUNDS.items()
         if hasattr(rule, key)

@@ -18,7 +18,7 @@ class Findings:
 
     def locate(self, name: str) -> Path:
         """The path of a file that the study names, recorded as one of its inputs."""
-        path = self.study.parent / Path(name.replace("\\", "/")).expanduser()
+        path = self.study.parent / name.replace("\\", "/")
         self.files.append(path)
         return path
 

@@ -17,6 +17,7 @@ from acfr_cli.inputs.findings import Findings
 from acfr_cli.inputs.loads import adjusted, bus_loads
 from acfr_cli.inputs.names import listing, suggestion
 from acfr_cli.inputs.networks import read_case
+from acfr_cli.inputs.networks.costs import with_costs
 from acfr_cli.inputs.schema import Restore, StudyConfig, TableFile
 from acfr_cli.inputs.sources import read_sources, unit_names
 from acfr_cli.inputs.study import Study
@@ -110,8 +111,6 @@ def _read_network(config: StudyConfig, findings: Findings) -> Case:
     )
     if config.generators.costs:
         with findings.collecting():
-            from acfr_cli.inputs.networks.costs import with_costs
-
             case = with_costs(case, findings.locate(config.generators.costs))
     elif case.gencost is None and config.dispatch.model != "external":
         findings.problems.append(

@@ -129,15 +129,20 @@ def find_header(head: list[Record]) -> int | None:
     for index in full:
         if leading in data[index]:
             break
-        if header is not None:
-            is_missing = "".join(rows[index][leading : leading + 1]).lower() in MISSING
-            is_bad_data = data[index] and not data[header] and filled[index] == filled[header]
-            if is_measure_row(rows[index]) or (is_missing and index == header + 1) or is_bad_data:
-                break
+        if header is not None:  # the row replaces it, unless it looks like units of measure or faulty data
+            is_missing = "".join(rows[index][leading : leading + 1]).lower() in MISSING and index == header + 1
+            has_values = data[index] and not data[header] and filled[index] == filled[header]
+            if is_missing or has_values or _has_fraction(rows[index]) or is_measure_row(rows[index]):
+                continue
         header = index
-    if header is None and not any(DATE.search(cell) or re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in rows[full[0]]):
+    if header is None and not _has_fraction(rows[full[0]]) and not any(map(DATE.search, rows[full[0]])):
         return full[0]  # the columns are named by number
     return header
+
+
+def _has_fraction(cells: list[str]) -> bool:
+    """Whether a row holds a fraction, which no column is named by."""
+    return any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells)
 
 
 def is_measure_row(cells: list[str]) -> bool:

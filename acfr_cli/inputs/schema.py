@@ -65,10 +65,12 @@ class Section(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _empty_is_default(cls, value: Any, info: ValidationInfo) -> Any:
-        """A section or a list whose lines are all commented out."""
-        default = cls.model_fields[info.field_name or ""].default
-        return default if value is None and isinstance(default, BaseModel | list | dict) else value
+    def _as_meant(cls, value: Any, info: ValidationInfo) -> Any:
+        """`true` is no number, and a section or list whose lines are all commented out keeps its default."""
+        field = cls.model_fields[info.field_name or ""]
+        if isinstance(value, bool):
+            return str(value).lower()
+        return field.default if value is None and isinstance(field.default, BaseModel | list | dict) else value
 
 
 class TableFile(Section):
@@ -136,7 +138,7 @@ class Load(Section):
     """Required with a file. `mw` is the group's total, split as in the case; `factor` multiplies the case's load."""
     reactive: SeriesFile | None = None
     """Reactive load, in MVAr or as factors, laid out like `file`; by default the case's power factor is kept."""
-    scale: float = Field(default=1.0, ge=0)
+    scale: float = Field(default=1.0, ge=0, le=1_000_000)
     """A factor on all load: the paper's k."""
     redistribute: Redistribute | None = None
     """Give the buses random shares of the same system total."""

@@ -86,6 +86,8 @@ def read_stamps(table: Table, column: int, order: str | None) -> Stamps:
     dated = parts.any(axis=1)
     unread = np.isnan(second) | (dated.any() & ~dated)
     table.refuse(unread, [column], "is not a date or time; write it as 2024-01-31 13:00, or set `time_column`")
+    if re.search(r"^\d\d?\.\d\d?\.\d{4}", table.sample(column, 1)[0]):  # with points, the day leads
+        order = order or "dmy"
     day, remark = _days(parts, fixed, order, table, column) if dated.any() else (None, "")
     return Stamps(day, second.round().astype(np.int64), offset, remark)
 
@@ -127,8 +129,6 @@ def _date_parts(found: re.Match[str]) -> tuple[int, int, int, bool] | None:
     if a.isdecimal() and b.isdecimal():
         if len(b) > 2:  # a number with grouped digits
             return None
-        if len(a) < 4 and len(c) == 4 and "." in found[0]:  # with points, the day always leads
-            return int(c), int(b), int(a), True
         return int(a), int(b), int(c), len(a) == 4
     name, day = (b, a) if a.isdecimal() else (a, b)
     month = next((number for number, start in enumerate(MONTHS, 1) if re.match(start, name)), None)

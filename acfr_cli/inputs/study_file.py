@@ -85,7 +85,7 @@ def _homes(key: str, section: type[BaseModel] = StudyConfig, prefix: str = "") -
 
 
 def _describe(error: ErrorDetails, places: dict[Keys, str], file: str) -> str:
-    keys = tuple(key for key in error["loc"] if not str(key).startswith(("<", "[")))  # less the tags of unions
+    keys = tuple(key for key in error["loc"] if key not in ("<share>", "<file>", "[key]"))  # less the tags of unions
     place = next((places[keys[:end]] for end in range(len(keys), 0, -1) if keys[:end] in places), file)
     name, value = ".".join(map(str, keys)), error["input"]
     match error["type"]:

@@ -43,13 +43,13 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
     codec, name = (encoding, encoding) if encoding else _detect(data)
     try:
         text = data.decode(codec)
-    except LookupError:
-        raise InputError(f"{path}: {codec!r} is no encoding; use a name such as utf-8, gbk or cp1252") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
             f"{path}, line {line}: this is not {name} text; save the file as UTF-8, or set a table's `encoding`"
         ) from None
+    except (LookupError, ValueError):
+        raise InputError(f"{path}: {codec!r} is no encoding; use a name such as utf-8, gbk or cp1252") from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{path}: this is a binary file, not text; save it as UTF-8 text")

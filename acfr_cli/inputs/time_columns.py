@@ -22,7 +22,7 @@ ROLES = {
     "minute": r"minutes?|min|minuto|分钟?",
     "other": r"weekday|dayofweek|dayofyear|week|index|id|no|nr|row|unnamed0|序号|星期",
 }
-ENDING = re.compile(r"^(he|end|to)$|ending|end(time|date|utc)?$")
+ENDING = re.compile(r"^(he|end|to)$|ending|endof|end(time|date|utc)?$")
 
 
 def find_time_columns(table: Table, named: list[str] | None, known: Names | None) -> tuple[dict[str, int], list[int]]:

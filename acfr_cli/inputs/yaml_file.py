@@ -46,6 +46,10 @@ def parse_yaml(text: str, source: str) -> tuple[Any, dict[Keys, int]]:
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{source}, line {line}: there is a control character here; remove it") from None
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{source}: a backslash between double quotes begins no character; write paths with /"
+        ) from None
     if len(documents) > 1:
         raise InputError(f"{source}, line {_line(documents[1].start_mark)}: a second document begins; remove `---`")
     builder = _Builder(source)

@@ -69,6 +69,7 @@ LAUGHS = "a0: &a0 [x, x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' *
         (TEXT + "solver: !!python/object/apply:os.getcwd []\n", "tags"),
         (TEXT + "solver: \x07\n", "line 15: there is a control character"),
         (TEXT + "solver: clarabell\n", "did you mean 'clarabel'?"),
+        (TEXT + "<<: x\n", "`<<` is not a key"),
         ("load: {}\n", "`network` is missing"),
         ("", "a study is a set of keys"),
         ("a: " + "[" * 5000, "20 levels"),
@@ -101,6 +102,7 @@ def test_overrides(tmp_path):
     [
         ("load.scal=2", "did you mean 'scale'?"),
         ("load.scale", "write a key and its value"),
+        ("load.scale=true", "valid number"),
         ("load.by=country", "it should be"),
         ("network.x=1", "has no part 'x'"),
         ("restore.hold=[a", "not valid YAML"),
