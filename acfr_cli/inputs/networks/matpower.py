@@ -1,0 +1,168 @@
+"""MATPOWER cases: .m files, .mat files and those built into PYPOWER."""
+
+import io
+import struct
+import zlib
+from collections.abc import Mapping
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acfr_cli.errors import InputError
+from acfr_cli.grid import case as col
+from acfr_cli.grid.arrays import Floats
+from acfr_cli.grid.case import Case
+from acfr_cli.inputs.limits import MAX_FILE_BYTES
+from acfr_cli.inputs.names import listing
+from acfr_cli.inputs.networks.matlab.script import evaluate
+from acfr_cli.inputs.networks.matlab.statements import MatlabError
+
+WIDTHS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}  # the fewest columns that each table may have
+NAME_LISTS = {"gen_name": "gen", "bus_name": "bus", "branch_name": "branch", "dcline_name": "dcline"}
+DESCRIPTIVE = ("version", "areas", "gentype", "genfuel")
+# Fields that hold part of the network, so that the rest means nothing without them.
+UNSUPPORTED = {
+    "dcconv": "a DC grid; put its transfers into mpc.dcline and remove it",
+    "convdc": "a DC grid; put its transfers into mpc.dcline and remove it",
+    "bus3p": "a three-phase network; convert it to a balanced one",
+}
+CAPABILITY_COLUMNS, RAMP_COLUMNS = slice(10, 16), slice(16, 20)
+
+
+def read_m(text: str, path: Path) -> Case:
+    try:
+        return _from_fields(evaluate(text), str(path))
+    except MatlabError as error:
+        raise InputError(
+            f"{path}, line {error.line}: {error}; correct it, or write plain tables with MATPOWER's savecase"
+        ) from None
+
+
+def read_mat(data: bytes, path: Path) -> Case:
+    from scipy.io import loadmat
+
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError(f"{path}: this is a version 7.3 MAT-file; save it again with save(file, 'mpc', '-v7')")
+    try:
+        _check_unpacked_size(data, path)
+        saved = loadmat(io.BytesIO(data))
+    except InputError:
+        raise
+    except Exception as error:  # SciPy has no one error for a damaged file
+        raise InputError(f"{path}: this is not a readable MAT-file ({error}); save it again with '-v7'") from None
+    fields = {name: _from_mat(value) for name, value in saved.items() if not name.startswith("__")}
+    cases = [name for name, value in fields.items() if isinstance(value, dict) and "bus" in value]
+    if len(cases) > 1:
+        raise InputError(f"{path}: it holds several cases ({listing(cases)}); save one alone")
+    return _from_fields(fields[cases[0]] if cases else fields, str(path))
+
+
+def built_in(name: str) -> Case | None:
+    """PYPOWER's case of this name, if it has one."""
+    if not (name.startswith("case") and name.isidentifier() and find_spec(f"pypower.{name}")):
+        return None
+    build = getattr(import_module(f"pypower.{name}"), name, None)
+    return _from_fields(build(), name) if build else None
+
+
+def _check_unpacked_size(data: bytes, path: Path) -> None:
+    """Walk the file's top-level elements, of which each compressed one states its size once unpacked."""
+    tag, compressed = struct.Struct("<II" if data[126:128] == b"IM" else ">II"), 15
+    position, total = 128, 0
+    while position + tag.size <= len(data):
+        kind, size = tag.unpack_from(data, position)
+        position += tag.size
+        if kind == compressed:
+            total += tag.unpack(zlib.decompressobj().decompress(data[position : position + size], tag.size))[1]
+        position += size
+    if total > MAX_FILE_BYTES:
+        raise InputError(f"{path}: it unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes; save the case alone")
+
+
+def _from_mat(value: Any) -> Any:
+    """SciPy's arrays as the values of a .m file: structs as dicts, cell arrays as lists of rows."""
+    if not isinstance(value, np.ndarray):
+        return None
+    if value.dtype.names:
+        return {name: _from_mat(value[name].item()) for name in value.dtype.names} if value.size == 1 else None
+    if value.dtype.kind == "U":
+        return [[text] for text in value.tolist()] if value.size > 1 else "".join(value.tolist())
+    return [[_from_mat(cell) for cell in row] for row in np.atleast_2d(value)] if value.dtype == object else value
+
+
+def _is_numeric(value: Any) -> bool:
+    return np.asarray(value).dtype.kind in "biuf" if isinstance(value, np.ndarray | int | float) else False
+
+
+def _from_fields(fields: Mapping[str, Any], source: str) -> Case:
+    problems = [
+        f"{source}: mpc.{name} holds {what}"
+        for name, what in UNSUPPORTED.items()
+        if isinstance(fields.get(name), np.ndarray | list) and len(fields[name])
+    ]
+    if missing := [f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch") if not _is_numeric(fields.get(name))]:
+        raise InputError(*problems, f"{source}: it gives no numbers for {listing(missing)}; name a MATPOWER case")
+    if np.size(fields["baseMVA"]) != 1:
+        problems.append(f"{source}: mpc.baseMVA is not one number; correct it")
+    tables = {name: _table(fields.get(name, np.zeros(0)), name, source, problems) for name in WIDTHS}
+    names = {name: _names(fields.get(name), len(tables[table])) for name, table in NAME_LISTS.items()}
+    notes = _ignored(fields, tables["gen"])
+    for name, table in NAME_LISTS.items():
+        if names[name] and len(names[name]) != len(tables[table]):
+            mismatch = f"mpc.{name} has {len(names[name])} names for {len(tables[table])} rows"
+            if table == "gen":
+                problems.append(f"{source}: {mismatch}; give each unit one, or remove the names")
+            notes.append(f"{mismatch}, and is ignored.")
+            names[name] = ()
+    if problems:
+        raise InputError(*problems)
+    branch = tables["branch"]
+    if branch.shape[1] <= col.ANGMAX:
+        branch = np.column_stack([branch[:, : col.ANGMIN], np.tile([-360.0, 360.0], (len(branch), 1))])
+    costs = fields.get("gencost")
+    return Case(
+        base_mva=float(np.ravel(fields["baseMVA"])[0]),
+        bus=tables["bus"][:, : WIDTHS["bus"]],
+        gen=tables["gen"][:, : WIDTHS["gen"]],
+        branch=branch[:, : col.ANGMAX + 1],
+        gencost=np.array(costs, float, ndmin=2) if _is_numeric(costs) and np.size(fields["gencost"]) else None,
+        dcline=tables["dcline"][:, : WIDTHS["dcline"]],
+        gen_names=names["gen_name"],
+        bus_names=names["bus_name"],
+        branch_names=names["branch_name"],
+        dcline_names=names["dcline_name"],
+        notes=tuple(notes),
+    )
+
+
+def _table(value: Any, name: str, source: str, problems: list[str]) -> Floats:
+    if _is_numeric(value) and np.ndim(value) == 2 and value.shape[1] >= WIDTHS[name]:
+        return np.array(value, float)
+    if not _is_numeric(value) or np.size(value):
+        problems.append(f"{source}: mpc.{name} is not a table of at least {WIDTHS[name]} columns; complete it")
+    return np.zeros((0, WIDTHS[name]))
+
+
+def _names(cells: Any, count: int) -> tuple[str, ...]:
+    """The first column of a cell array, or its only row."""
+    if isinstance(cells, str):
+        return (cells,)
+    if not isinstance(cells, list):
+        return ()
+    first = cells[0] if len(cells) == 1 < count else [row[0] for row in cells if row]
+    return tuple(f"{cell.item():.15g}" if _is_numeric(cell) and cell.size == 1 else str(cell) for cell in first)
+
+
+def _ignored(fields: Mapping[str, Any], gen: Floats) -> list[str]:
+    notes = []
+    known = {"baseMVA", "gencost", *WIDTHS, *NAME_LISTS, *DESCRIPTIVE}
+    if others := [name for name in fields if name not in known]:
+        notes.append(f"These fields of the case are ignored: {listing(others)}.")
+    if gen[:, CAPABILITY_COLUMNS].any():
+        notes.append("The units' capability curves are ignored: Q limits do not depend on P.")
+    if gen[:, RAMP_COLUMNS].any():
+        notes.append("The ramp rates in the case are ignored: only `generators.ramp` sets ramps.")
+    return notes

@@ -1,0 +1,111 @@
+"""The last step of every reader: make a case safe for the models, and state what they make of it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from acfr_cli.grid import case as col
+from acfr_cli.grid.arrays import Bools, Ints
+from acfr_cli.grid.case import Case
+from acfr_cli.inputs.names import listing
+from acfr_cli.inputs.networks.checks import COLUMNS, check, closed_branches, describe, on_live_buses
+from acfr_cli.inputs.networks.curves import with_usable_costs
+
+
+def prepared(case: Case, source: object) -> Case:
+    """The case, checked and with its notes. Its tables are changed only where a note says so."""
+    case = _with_idle_limits_in_order(replace(case, **{table: np.array(getattr(case, table)) for table in COLUMNS}))
+    check(case, source)
+    for table, names in COLUMNS.items():
+        values = getattr(case, table)
+        values[~np.isfinite(values) & [name.islower() for name in names.split()]] = 0
+    for step in (_with_setpoints, _with_unique_names, _without_dead_islands, with_usable_costs):
+        case = step(case)
+    return _noted(case, *_ignored(case))
+
+
+def groups(size: int, start: Ints, end: Ints) -> Ints:
+    """For each of `size` nodes, the number of its connected group."""
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def _noted(case: Case, *notes: str) -> Case:
+    return replace(case, notes=tuple(dict.fromkeys((*case.notes, *notes))))
+
+
+def _with_idle_limits_in_order(case: Case) -> Case:
+    """Planning cases keep stale limits on units that are out of service, which is no reason to refuse them."""
+    gen, low, high = case.gen, [col.PMIN, col.QMIN], [col.PMAX, col.QMAX]
+    crossed = (gen[:, col.GEN_STATUS] <= 0) & (gen[:, low] > gen[:, high]).any(axis=1)
+    if not crossed.any():
+        return case
+    gen[np.ix_(crossed, low)] = np.minimum(gen[:, low], gen[:, high])[crossed]
+    return _noted(
+        case, f"A minimum above the maximum is lowered to it, out of service: {describe(case, 'gen', crossed)}."
+    )
+
+
+def _with_setpoints(case: Case) -> Case:
+    for table, columns in (("gen", [col.VG]), ("dcline", [col.DC_VF, col.DC_VT])):
+        values = getattr(case, table)
+        if (unset := values[:, columns] <= 0).any():
+            values[:, columns] = np.where(unset, 1, values[:, columns])
+            case = _noted(case, f"A missing voltage set-point is 1 pu: {describe(case, table, unset.any(axis=1))}.")
+    return case
+
+
+def _with_unique_names(case: Case) -> Case:
+    names = [" ".join(name.split()) or str(row) for row, name in enumerate(case.gen_names, 1)]
+    renamed = set()
+    while shared := {name for name, count in Counter(names).items() if count > 1}:
+        renamed |= {row for row, name in enumerate(names) if name in shared}
+        names = [f"{name}#{row}" if name in shared else name for row, name in enumerate(names, 1)]
+    case = replace(case, gen_names=tuple(names))
+    if renamed:
+        case = _noted(
+            case, f"Units that share a name get their row added: {listing(names[k] for k in sorted(renamed))}."
+        )
+    rows = {str(row) for row in range(1, len(names) + 1)}
+    if any(name in rows and name != str(row) for row, name in enumerate(names, 1)):
+        case = _noted(case, "Some units are named by a number: such a number means that unit, and not the row.")
+    return case
+
+
+def _without_dead_islands(case: Case) -> Case:
+    """Nothing can feed the charging or shunts of an island that has no unit, so with no load either it is dead."""
+    bus, branch = case.bus, case.branch[closed_branches(case)]
+    number = bus[:, col.BUS_I]
+    order = np.argsort(number)
+    start, end = order[np.searchsorted(number, branch[:, [col.F_BUS, col.T_BUS]].T, sorter=order)]
+    island = groups(len(bus), start, end)
+
+    def in_islands_of(buses: Bools | Ints) -> Bools:
+        return np.isin(island, island[buses])
+
+    terminals = case.dcline[case.dcline[:, col.DC_STATUS] > 0][:, [col.DC_FROM, col.DC_TO]]
+    used = bus[:, [col.PD, col.QD]].any(axis=1) | np.isin(number, [*case.gen[:, col.GEN_BUS], *terminals.ravel()])
+    charged = in_islands_of(bus[:, [col.GS, col.BS]].any(axis=1)) | in_islands_of(start[branch[:, col.BR_B] != 0])
+    dead = charged & ~in_islands_of(used) & (bus[:, col.BUS_TYPE] != col.ISOLATED)
+    if not dead.any():
+        return case
+    bus[dead, col.BUS_TYPE] = col.ISOLATED
+    return _noted(case, f"Islands with no load and no unit are out of service: {describe(case, 'bus', dead)}.")
+
+
+def _ignored(case: Case) -> Iterator[str]:
+    bus, gen, branch = case.bus, case.gen, case.branch
+    unserved = (bus[:, col.BUS_TYPE] == col.ISOLATED) & bus[:, [col.PD, col.QD]].any(axis=1)
+    if unserved.any():
+        yield f"Load on buses that are out of service (type 4) is left out: {describe(case, 'bus', unserved)}."
+    if (stranded := (gen[:, col.GEN_STATUS] > 0) & ~on_live_buses(case, "gen")).any():
+        yield f"Units on buses that are out of service (type 4) are off: {describe(case, 'gen', stranded)}."
+    if (loads := (gen[:, col.PMIN] < 0) & (gen[:, col.PMAX] == 0) & gen[:, [col.QMIN, col.QMAX]].any(axis=1)).any():
+        yield f"Dispatchable loads keep their Q limits, but no fixed power factor: {describe(case, 'gen', loads)}."
+    angles = np.abs(branch[closed_branches(case)][:, [col.ANGMIN, col.ANGMAX]])
+    if limited := int(((angles > 0) & (angles < 180)).any(axis=1).sum()):
+        yield f"Limits on the angle across a branch are ignored ({limited} in the case)."
