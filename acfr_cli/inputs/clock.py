@@ -1,5 +1,6 @@
 """Give each record of a table the start of its period, and hold the periods to an unbroken, even axis."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import UTC
 from zoneinfo import ZoneInfo
@@ -49,6 +50,8 @@ class Clock:
         self.step = file.period_minutes * MINUTE if file.period_minutes else None
         self.dated = "stamp" in parts or "year" in parts
         self.in_utc = False
+        says_utc = any(re.search(r"(utc|gmt)(?!\d)", table.keys[column]) for column in parts.values())
+        self.zone = "UTC" if file.time_zone and says_utc else file.time_zone
 
     def read(self) -> tuple[Axis, Ints]:
         """The axis, and each record's position on it."""
@@ -56,8 +59,8 @@ class Clock:
         if start := self.file.start:
             if self.dated:
                 raise InputError(f"{self.table.path}: the file has dates of its own; remove `start`")
-            if self.file.time_zone and not start.tzinfo:
-                start = start.replace(tzinfo=ZoneInfo(self.file.time_zone))
+            if self.zone and not start.tzinfo:
+                start = start.replace(tzinfo=ZoneInfo(self.zone))
             seconds += int((start if start.tzinfo else start.replace(tzinfo=UTC)).timestamp()) - seconds.min()
             self.dated, self.in_utc = True, start.tzinfo is not None
         instants, first, position = np.unique(seconds, return_index=True, return_inverse=True)
@@ -80,13 +83,12 @@ class Clock:
             return self._counted(pd.Series(self.element).groupby(self.element).cumcount().to_numpy())
         if "count" in parts:
             return self._counted(self._whole("count"))
+        stamps = None
         if "stamp" in parts and self._is_numeric(parts["stamp"]):
             stamps = from_numbers(table.numbers([parts["stamp"]])[:, 0])
             if stamps is None and parts.keys() == {"stamp"}:
                 self.dated = False
                 return self._counted(self._whole("stamp"))
-        else:
-            stamps = None
         stamps = stamps or self._dates()
         self.remarks += filter(None, [stamps.remark])
         assert stamps.day is not None
@@ -171,7 +173,7 @@ class Clock:
             number -= min(number.min(), 1)
             self.step = self.step or self._period_length(number, midnight)
             since = number * self.step
-        if self.file.time_zone:  # a day on which the clocks change may be numbered straight through, to 23 or 25
+        if self.zone:  # a day on which the clocks change may be numbered straight through, to 23 or 25
             elapsed = self._localize(midnight, np.ones(len(midnight), bool)) + since
             if _one_each(elapsed, self.element):
                 return elapsed
@@ -182,7 +184,7 @@ class Clock:
         hour = self._whole("hour", 0, 25)
         ending = self.file.hour_ending
         if ending is None:
-            ending = hour.min() > 0 and (hour.max() >= 24 or says_ending(self.table, column))
+            ending = says_ending(self.table, column) or (hour.min() > 0 and hour.max() >= 24)
             if not ending and hour.min() > 0 and not self.table.keys[column].endswith("beginning"):
                 raise InputError(
                     f"{self.table.path}, {self.table.label(column)}: with no hour 0 or 24, hour {hour.min()} may begin "
@@ -194,19 +196,17 @@ class Clock:
 
     def _period_length(self, number: Ints, midnight: Ints) -> int:
         """A day's length over its periods. The days on which the clocks change have an hour more or less."""
-        count = (
-            int(pd.Series(number).groupby(midnight).max().iloc[:-1].median() + 1)
-            if np.ptp(midnight)
-            else int(number.max()) + 1
-        )
-        if count <= 25:
-            return HOUR
-        if DAY % (count * MINUTE):
+        by_day = pd.Series(number + 1).groupby(midnight).max()
+        count = int(by_day.iloc[: max(1, len(by_day) - 1)].median())  # the last day may be cut short
+        minutes = 60 if count <= 25 else DAY / MINUTE / count
+        if 60 % minutes or minutes % 1:
             raise InputError(
-                f"{self.table.path}, {self.table.label(self.parts['period'])}: {count} periods do not divide a day; "
+                f"{self.table.path}, {self.table.label(self.parts['period'])}: {count} periods do not make a day; "
                 "set `period_minutes`"
             )
-        return DAY // count
+        if count != 24:
+            self.remarks.append(f"with {count} periods in a day, each is taken to last {minutes:g} min")
+        return int(minutes) * MINUTE
 
     def _to_utc(self, wall: Ints, offset: Array) -> Ints:
         column = [self.parts.get("clock", next(iter(self.parts.values())))]
@@ -215,7 +215,7 @@ class Clock:
             self.table.refuse(bare, column, "has no offset from UTC, though other rows have; add it")
             self.in_utc = True
             return wall - offset.astype(np.int64)
-        if not (self.file.time_zone and self.dated):
+        if not (self.zone and self.dated):
             return wall
         repeated = pd.MultiIndex.from_arrays([wall, self.element]).duplicated()
         utc = self._localize(wall, ~repeated)
@@ -226,8 +226,8 @@ class Clock:
         return utc
 
     def _localize(self, wall: Ints, summer: Array) -> Ints:
-        local = _index(wall).tz_localize(self.file.time_zone, ambiguous=summer, nonexistent="NaT")
-        trouble = f"falls in the hour that the clocks skip in {self.file.time_zone}; correct it or `time_zone`"
+        local = _index(wall).tz_localize(self.zone, ambiguous=summer, nonexistent="NaT")
+        trouble = f"falls in the hour that the clocks skip in {self.zone}; correct it or `time_zone`"
         self.table.refuse(local.isna(), [next(iter(self.parts.values()))], trouble)
         self.in_utc = True
         return local.as_unit("s").asi8.copy()

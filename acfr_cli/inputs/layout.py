@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 from acfr_cli.errors import InputError
 from acfr_cli.grid.arrays import Bools
 from acfr_cli.inputs.names import MEASURE, Names, fold, key, listing, suggestion
-from acfr_cli.inputs.records import DATUM
+from acfr_cli.inputs.records import DATUM, MISSING
 from acfr_cli.inputs.schema import SeriesFile
+from acfr_cli.inputs.stamps import is_date
 from acfr_cli.inputs.table import Table
 
 NAME_HEADERS = (
@@ -88,18 +89,26 @@ def footer(table: Table) -> Bools:
     marked = np.zeros(len(table), bool)
     for record in range(len(table) - 1, 0, -1):
         cells = [text for column in table.columns if (text := str(column[record].as_py()))]
-        is_remark = len(cells) == 1 < len(table.header) and cells[0][0] not in "0123456789+-.,"
+        is_remark = len(cells) == 1 < len(table.header) and _is_prose(cells[0])
         if not cells or not (is_remark or TOTAL.fullmatch(fold(cells[0]).rstrip(":"))):
             break
         marked[record] = True
     return marked
 
 
+def _is_prose(text: str) -> bool:
+    return not (text[0] in "0123456789+-.," or text.lower() in MISSING or is_date(text))
+
+
 def _is_text(table: Table, column: int) -> bool:
-    """Whether a column has no number at all."""
-    if any(DATUM.fullmatch(text) for text in table.sample(column, SAMPLE_CELLS)):
-        return False
-    return not any(DATUM.fullmatch(text) for text in pc.unique(table.cells(column)).to_pylist())
+    """Whether a column has no number at all, not even one with its unit of measure."""
+
+    def has_number(texts: list[str]) -> bool:
+        return any(DATUM.fullmatch(MEASURE.sub("", text.lower())) for text in texts)
+
+    return not (
+        has_number(table.sample(column, SAMPLE_CELLS)) or has_number(pc.unique(table.cells(column)).to_pylist())
+    )
 
 
 def _name_column(table: Table, time: list[int], rest: list[int], textual: set[int], known: Names | None) -> int | None:

@@ -132,6 +132,8 @@ def test_a_mark_that_may_group_digits_needs_the_setting(tmp_path, cell, as_point
         (CLEAN.replace("1200.25", "1200,25"), "row 3, column 3: '25' lies beyond the header"),
         (GERMAN.replace("980,5", "980.5"), "differ in their decimal mark"),
         (CLEAN.replace("load", "load,note").replace("980.5", '980.5,"open'), "row 2: a cell that begins here"),
+        ("time,load\nJan 5 2024 00:00,1\nJan 5 2024 01:00,\n", "row 3, column 'load': an empty cell"),
+        ("time,load,temperature\n2024-03-01 00:00,900 MW,21\n", "`value_column`"),
         ("load\nn/a\n5.5\n6.5\n", "row 2, column 'load': 'n/a'"),
         ("load\n4.5\n\n5.5\n6.5\n", "row 3: without a time column, a blank row"),
         ("500\n600\n700\n", "`header_row`"),

@@ -126,6 +126,12 @@ def test_daylight_saving(tmp_path, day):
         assert_periods(series(tmp_path, numbered, time_zone="Europe/Berlin")[0], utc)
 
 
+def test_a_column_in_utc_is_not_read_as_local_time(tmp_path):
+    rows = [f"{t + pd.Timedelta(hours=1)};{t}" for t in TIME]
+    found = series(tmp_path, text("local;time_utc", rows), time_zone="Europe/Berlin")[0]
+    assert_periods(found, TIME.tz_localize("UTC"))
+
+
 def test_a_repeated_hour_in_unsorted_rows_is_not_guessed(tmp_path):
     local = pd.date_range("2024-10-27", periods=6, freq="h", tz="Europe/Berlin").tz_localize(None)
     assert "sort the rows" in refusal(series, tmp_path, text("time", local[::-1]), time_zone="Europe/Berlin")
@@ -168,6 +174,11 @@ def test_a_left_out_leap_day_needs_its_setting(tmp_path):
         ("time", [*TIME[:4], "2023-02-29 00:00"], "row 6, column 'time': '2023-02-29 00:00' is not a date"),
         ("time", [*TIME[:4], "2024-02-28 04:00Z"], "row 2, column 'time': '2024-02-28 00:00:00' has no offset"),
         ("Year;Month;Day;Period", ["2023;2;28;1", "2023;2;29;1"], "row 3, column 'Day'"),
+        (
+            "Date;Period",
+            [f"2024-01-01;{n}" for n in range(1, 37)],
+            "36 periods do not make a day; set `period_minutes`",
+        ),
         ("Hour", [1, 2, 4, 5], "row 4: there is a gap of 1"),
         ("Hour", [1, 2, 3, 1, 2, 3], "`time_column: []`"),
         ("Date", ["2024-01-01", "2024-01-02"], "a day or more apart"),
