@@ -26,4 +26,12 @@ def _read_file(path: Path) -> Case:
             return matpower.read_m(decode(data, path)[0], path)
         case ".mat":
             return matpower.read_mat(data, path)
+        case ".raw":
+            from acfr_cli.inputs.networks.psse import read_raw
+
+            return read_raw(decode(data, path)[0], path)
+        case ".json":
+            from acfr_cli.inputs.networks.pandapower import read_json
+
+            return read_json(decode(data, path)[0], path)
     raise InputError(f"{path}: its ending is not that of a network; give a file of {FORMATS}")

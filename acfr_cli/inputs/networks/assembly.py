@@ -1,0 +1,131 @@
+"""Build MATPOWER's tables from the elements of a format that has more kinds of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from acfr_cli.grid import case as col
+from acfr_cli.grid.arrays import Floats
+from acfr_cli.grid.case import Case
+
+USUAL_VOLTAGE = (0.9, 1.1)
+FREE_VOLTAGE = (0.5, 1.5)  # for a point inside a piece of equipment, whose voltage nobody limits
+
+
+@dataclass(frozen=True)
+class Section:
+    """A pi section in per unit, behind an ideal transformer at its start."""
+
+    start: int
+    end: int
+    series: complex  # an impedance
+    shunt_start: complex = 0  # admittances
+    shunt_end: complex = 0
+    tap: float = 0  # 0 for a line
+    shift: float = 0
+    rating: float = 0
+    closed: bool = True
+    name: str = ""
+
+    def seen_from(self, start: bool) -> complex:
+        """The admittance at one end while the other end is open."""
+        near, far = (self.shunt_start, self.shunt_end) if start else (self.shunt_end, self.shunt_start)
+        return (near + far / (1 + far * self.series)) / ((self.tap or 1) ** 2 if start else 1)
+
+
+def star_impedances(z12: complex, z23: complex, z31: complex) -> tuple[complex, complex, complex]:
+    """A three-winding transformer's impedances to its star point, from those between its windings."""
+    legs = ((z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2)
+    least = 1e-6 * max(map(abs, legs))  # a leg can vanish, and a branch needs an impedance
+    first, second, third = (leg if abs(leg) > least else 1j * least for leg in legs)
+    return first, second, third
+
+
+@dataclass
+class Assembly:
+    """A case in the making. Buses go by their numbers; powers are in MW and MVAr."""
+
+    base_mva: float
+    buses: dict[int, Floats] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    rows: dict[str, list[list[float]]] = field(default_factory=lambda: {"gen": [], "branch": [], "dcline": []})
+    names: dict[str, list[str]] = field(default_factory=lambda: {"bus": [], "gen": [], "branch": [], "dcline": []})
+
+    def add_bus(
+        self, number: int, name: str, kind: int, kv: float, limits: tuple[float, float], area: int = 1, zone: int = 1
+    ) -> None:
+        self.buses[number] = np.array([number, kind, 0, 0, 0, 0, area, 1, 0, kv, zone, limits[1], limits[0]], float)
+        self.names["bus"].append(name)
+
+    def add_inner_bus(self, number: int, name: str, beside: int, live: bool) -> None:
+        """A bus inside a piece of equipment, on the voltage base and in the area of a bus that it touches."""
+        kv, area, zone = self.buses[beside][[col.BASE_KV, col.BUS_AREA, col.ZONE]]
+        self.add_bus(number, name, col.PQ if live else col.ISOLATED, kv, FREE_VOLTAGE, area, zone)
+        self.note("Three-winding transformers and equivalents get an inner bus, numbered after the file's highest.")
+
+    def add_load(self, bus: int, mva: complex) -> None:
+        self.buses[bus][[col.PD, col.QD]] += mva.real, mva.imag
+
+    def add_shunt(self, bus: int, mva: complex) -> None:
+        """An admittance, as MW consumed and MVAr injected at 1 pu."""
+        self.buses[bus][[col.GS, col.BS]] += mva.real, mva.imag
+
+    def add_unit(
+        self, name: str, bus: int, mva: complex, p: Iterable[float], q: Iterable[float], vg: float, on: bool
+    ) -> None:
+        """`p` and `q` are the unit's lower and upper limits."""
+        (pmin, pmax), (qmin, qmax) = p, q
+        self.rows["gen"].append([bus, mva.real, mva.imag, qmax, qmin, vg, self.base_mva, on, pmax, pmin])
+        self.names["gen"].append(name)
+
+    def add_branch(self, part: Section) -> None:
+        """A branch keeps the charging that its ends share. The rest of their admittances goes to their buses."""
+        ends = (part.shunt_start.imag, part.shunt_end.imag)
+        charging = min(ends, key=abs) if ends[0] * ends[1] > 0 else 0
+        rest = ((part.shunt_start - 1j * charging) / (part.tap or 1) ** 2, part.shunt_end - 1j * charging)
+        live = all(self.buses[bus][col.BUS_TYPE] != col.ISOLATED for bus in (part.start, part.end))
+        if part.closed and live and any(rest):
+            self.add_shunt(part.start, rest[0] * self.base_mva)
+            self.add_shunt(part.end, rest[1] * self.base_mva)
+            self.note("Magnetising, leakage and end shunts of branches count as bus shunts, outside branch flows.")
+        impedance = [part.series.real, part.series.imag, 2 * charging]
+        self.rows["branch"].append(
+            [part.start, part.end, *impedance, part.rating, 0, 0, part.tap, part.shift, part.closed, -360, 360]
+        )
+        self.names["branch"].append(part.name)
+
+    def add_link(
+        self,
+        name: str,
+        ends: tuple[int, int],
+        sent: float,
+        loss: tuple[float, float],
+        q: tuple[float, float, float, float],
+        on: bool,
+        voltages: tuple[float, float] = (1, 1),
+    ) -> None:
+        """An HVDC link. `loss` is fixed and proportional; `q` the lower and upper limit at each end."""
+        arriving = sent * (1 - loss[1]) - loss[0]
+        self.rows["dcline"].append([*ends, on, sent, arriving, 0, 0, *voltages, -np.inf, np.inf, *q, *loss])
+        self.names["dcline"].append(name)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def case(self, gencost: Floats | None = None) -> Case:
+        names = {table: tuple(each) if any(each) else () for table, each in self.names.items()}
+        return Case(
+            base_mva=self.base_mva,
+            bus=np.array(list(self.buses.values())).reshape(-1, 13),
+            gen=np.array(self.rows["gen"], float).reshape(-1, 10),
+            branch=np.array(self.rows["branch"], float).reshape(-1, 13),
+            gencost=gencost,
+            dcline=np.array(self.rows["dcline"], float).reshape(-1, 17),
+            gen_names=names["gen"],
+            bus_names=names["bus"],
+            branch_names=names["branch"],
+            dcline_names=names["dcline"],
+            notes=tuple(self.notes),
+        )
