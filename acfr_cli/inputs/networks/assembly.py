@@ -62,7 +62,7 @@ class Assembly:
         """A bus inside a piece of equipment, on the voltage base and in the area of a bus that it touches."""
         kv, area, zone = self.buses[beside][[col.BASE_KV, col.BUS_AREA, col.ZONE]]
         self.add_bus(number, name, col.PQ if live else col.ISOLATED, kv, FREE_VOLTAGE, area, zone)
-        self.note("Three-winding transformers and equivalents get an inner bus, numbered after the file's highest.")
+        self.note("three-winding transformers and equivalents get an inner bus, numbered after the file's highest")
 
     def add_load(self, bus: int, mva: complex) -> None:
         self.buses[bus][[col.PD, col.QD]] += mva.real, mva.imag
@@ -88,7 +88,7 @@ class Assembly:
         if part.closed and live and any(rest):
             self.add_shunt(part.start, rest[0] * self.base_mva)
             self.add_shunt(part.end, rest[1] * self.base_mva)
-            self.note("Magnetising, leakage and end shunts of branches count as bus shunts, outside branch flows.")
+            self.note("magnetising, leakage and end shunts of branches count as bus shunts, outside branch flows")
         impedance = [part.series.real, part.series.imag, 2 * charging]
         self.rows["branch"].append(
             [part.start, part.end, *impedance, part.rating, 0, 0, part.tap, part.shift, part.closed, -360, 360]

@@ -65,7 +65,7 @@ def describe(case: Case, table: str, rows: Bools) -> str:
 def on_live_buses(case: Case, table: str) -> Bools:
     """The rows of a table that touch no bus of type 4."""
     isolated = case.bus[case.bus[:, col.BUS_TYPE] == col.ISOLATED, col.BUS_I]
-    return ~np.isin(getattr(case, table)[:, BUS_COLUMNS[table]], isolated).any(axis=1)
+    return np.isin(getattr(case, table)[:, BUS_COLUMNS[table]], isolated).sum(axis=1) == 0
 
 
 def closed_branches(case: Case) -> Bools:
@@ -89,8 +89,8 @@ def _references(case: Case) -> Iterator[Fault]:
     yield "bus", counts[which] > 1, "the number is used twice; give each bus its own"
     yield "bus", ~np.isin(case.bus[:, col.BUS_TYPE], [1, 2, 3, 4]), "the bus type must be 1, 2, 3 or 4; correct it"
     for table, columns in BUS_COLUMNS.items():
-        known = np.isin(getattr(case, table)[:, columns], number).all(axis=1)
-        yield table, ~known, "it names a bus that the network lacks; correct the number or add the bus"
+        unknown = np.isin(getattr(case, table)[:, columns], number).sum(axis=1) < len(columns)
+        yield table, unknown, "it names a bus that the network lacks; correct the number or add the bus"
 
 
 def _limits(case: Case) -> Iterator[Fault]:

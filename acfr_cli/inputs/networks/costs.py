@@ -47,7 +47,7 @@ def with_costs(case: Case, path: Path) -> Case:
 
     notes = [note for note in case.notes if not note.startswith(curves.UNUSABLE)] + curves.mending_notes(mended)
     if ignored:
-        notes.append(f"These columns of {path.name} are ignored: {listing(ignored)}.")
+        notes.append(f"these columns of {path.name} are ignored: {listing(ignored)}")
     return replace(case, gencost=curves.stacked([rows[k] for k in range(len(case.gen))]), notes=tuple(notes))
 
 

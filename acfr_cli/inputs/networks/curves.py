@@ -11,7 +11,7 @@ from acfr_cli.inputs.names import listing
 
 ROUNDING = 1e-3  # how far a point may lie above a convex curve, as a share of the curve's largest cost
 FLOAT_NOISE = 1e-12
-UNUSABLE = "The case's costs cannot be used"
+UNUSABLE = "the case's costs cannot be used"
 
 
 class CurveError(Exception):
@@ -33,14 +33,14 @@ def with_usable_costs(case: Case) -> Case:
         except CurveError as error:
             faults.append(f"the cost of unit {label} {error}")
     if faults:
-        note = f"{UNUSABLE}: {listing(faults)}. For a dc or lpf dispatch, correct them or give `generators.costs`."
+        note = f"{UNUSABLE}: {listing(faults)}; for a dc or lpf dispatch, correct them or give `generators.costs`"
         return replace(case, gencost=None, notes=(*case.notes, note))
-    notes = ["The costs of reactive power are ignored."] * (given > units) + mending_notes(mended)
+    notes = ["the costs of reactive power are ignored"] * (given > units) + mending_notes(mended)
     return replace(case, gencost=stacked(rows, case.gencost.shape[1]), notes=(*case.notes, *notes))
 
 
 def mending_notes(units: list[str]) -> list[str]:
-    return [f"Piecewise costs that rounding left slightly non-convex are made convex: {listing(units)}."] * bool(units)
+    return [f"piecewise costs that rounding left slightly non-convex are made convex: {listing(units)}"] * bool(units)
 
 
 def polynomial_row(quadratic: float, linear: float, constant: float) -> Floats:

@@ -115,7 +115,7 @@ def _from_fields(fields: Mapping[str, Any], source: str) -> Case:
             mismatch = f"mpc.{name} has {len(names[name])} names for {len(tables[table])} rows"
             if table == "gen":
                 problems.append(f"{source}: {mismatch}; give each unit one, or remove the names")
-            notes.append(f"{mismatch}, and is ignored.")
+            notes.append(f"{mismatch}, and is ignored")
             names[name] = ()
     if problems:
         raise InputError(*problems)
@@ -160,9 +160,9 @@ def _ignored(fields: Mapping[str, Any], gen: Floats) -> list[str]:
     notes = []
     known = {"baseMVA", "gencost", *WIDTHS, *NAME_LISTS, *DESCRIPTIVE}
     if others := [name for name in fields if name not in known]:
-        notes.append(f"These fields of the case are ignored: {listing(others)}.")
+        notes.append(f"these fields of the case are ignored: {listing(others)}")
     if gen[:, CAPABILITY_COLUMNS].any():
-        notes.append("The units' capability curves are ignored: Q limits do not depend on P.")
+        notes.append("the units' capability curves are ignored: Q limits do not depend on P")
     if gen[:, RAMP_COLUMNS].any():
-        notes.append("The ramp rates in the case are ignored: only `generators.ramp` sets ramps.")
+        notes.append("the ramp rates in the case are ignored: only `generators.ramp` sets ramps")
     return notes

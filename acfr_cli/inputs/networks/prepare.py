@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from acfr_cli.inputs.networks.curves import with_usable_costs
 
 def prepared(case: Case, source: object) -> Case:
     """The case, checked and with its notes. Its tables are changed only where a note says so."""
-    case = _with_idle_limits_in_order(replace(case, **{table: np.array(getattr(case, table)) for table in COLUMNS}))
+    case = _with_idle_limits_in_order(deepcopy(case))
     check(case, source)
     for table, names in COLUMNS.items():
         values = getattr(case, table)
@@ -44,9 +45,9 @@ def _with_idle_limits_in_order(case: Case) -> Case:
     crossed = (gen[:, col.GEN_STATUS] <= 0) & (gen[:, low] > gen[:, high]).any(axis=1)
     if not crossed.any():
         return case
-    gen[np.ix_(crossed, low)] = np.minimum(gen[:, low], gen[:, high])[crossed]
+    gen[:, low] = np.where(crossed[:, None], np.minimum(gen[:, low], gen[:, high]), gen[:, low])
     return _noted(
-        case, f"A minimum above the maximum is lowered to it, out of service: {describe(case, 'gen', crossed)}."
+        case, f"a minimum above the maximum is lowered to it, out of service: {describe(case, 'gen', crossed)}"
     )
 
 
@@ -55,7 +56,7 @@ def _with_setpoints(case: Case) -> Case:
         values = getattr(case, table)
         if (unset := values[:, columns] <= 0).any():
             values[:, columns] = np.where(unset, 1, values[:, columns])
-            case = _noted(case, f"A missing voltage set-point is 1 pu: {describe(case, table, unset.any(axis=1))}.")
+            case = _noted(case, f"a missing voltage set-point is 1 pu: {describe(case, table, unset.any(axis=1))}")
     return case
 
 
@@ -68,11 +69,11 @@ def _with_unique_names(case: Case) -> Case:
     case = replace(case, gen_names=tuple(names))
     if renamed:
         case = _noted(
-            case, f"Units that share a name get their row added: {listing(names[k] for k in sorted(renamed))}."
+            case, f"units that share a name get their row added: {listing(names[k] for k in sorted(renamed))}"
         )
     rows = {str(row) for row in range(1, len(names) + 1)}
     if any(name in rows and name != str(row) for row, name in enumerate(names, 1)):
-        case = _noted(case, "Some units are named by a number: such a number means that unit, and not the row.")
+        case = _noted(case, "some units are named by a number: such a number means that unit, and not the row")
     return case
 
 
@@ -89,23 +90,25 @@ def _without_dead_islands(case: Case) -> Case:
 
     terminals = case.dcline[case.dcline[:, col.DC_STATUS] > 0][:, [col.DC_FROM, col.DC_TO]]
     used = bus[:, [col.PD, col.QD]].any(axis=1) | np.isin(number, [*case.gen[:, col.GEN_BUS], *terminals.ravel()])
-    charged = in_islands_of(bus[:, [col.GS, col.BS]].any(axis=1)) | in_islands_of(start[branch[:, col.BR_B] != 0])
+    charged = in_islands_of((bus[:, col.GS] != 0) | (bus[:, col.BS] != 0)) | in_islands_of(
+        start[branch[:, col.BR_B] != 0]
+    )
     dead = charged & ~in_islands_of(used) & (bus[:, col.BUS_TYPE] != col.ISOLATED)
     if not dead.any():
         return case
     bus[dead, col.BUS_TYPE] = col.ISOLATED
-    return _noted(case, f"Islands with no load and no unit are out of service: {describe(case, 'bus', dead)}.")
+    return _noted(case, f"islands with no load and no unit are out of service: {describe(case, 'bus', dead)}")
 
 
 def _ignored(case: Case) -> Iterator[str]:
     bus, gen, branch = case.bus, case.gen, case.branch
     unserved = (bus[:, col.BUS_TYPE] == col.ISOLATED) & bus[:, [col.PD, col.QD]].any(axis=1)
     if unserved.any():
-        yield f"Load on buses that are out of service (type 4) is left out: {describe(case, 'bus', unserved)}."
+        yield f"load on buses that are out of service (type 4) is left out: {describe(case, 'bus', unserved)}"
     if (stranded := (gen[:, col.GEN_STATUS] > 0) & ~on_live_buses(case, "gen")).any():
-        yield f"Units on buses that are out of service (type 4) are off: {describe(case, 'gen', stranded)}."
+        yield f"units on buses that are out of service (type 4) are off: {describe(case, 'gen', stranded)}"
     if (loads := (gen[:, col.PMIN] < 0) & (gen[:, col.PMAX] == 0) & gen[:, [col.QMIN, col.QMAX]].any(axis=1)).any():
-        yield f"Dispatchable loads keep their Q limits, but no fixed power factor: {describe(case, 'gen', loads)}."
+        yield f"dispatchable loads keep their Q limits, but no fixed power factor: {describe(case, 'gen', loads)}"
     angles = np.abs(branch[closed_branches(case)][:, [col.ANGMIN, col.ANGMAX]])
     if limited := int(((angles > 0) & (angles < 180)).any(axis=1).sum()):
-        yield f"Limits on the angle across a branch are ignored ({limited} in the case)."
+        yield f"limits on the angle across a branch are ignored ({limited} in the case)"

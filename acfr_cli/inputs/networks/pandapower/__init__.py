@@ -86,13 +86,13 @@ class _Reader:
             self.merged_into[row.index] = first.setdefault(group, row.index)
             self._add_bus(row)
         if merged := [f"{bus} into {target}" for bus, target in self.merged_into.items() if bus != target]:
-            self.grid.note(f"Buses joined by closed switches are merged: {listing(merged)}.")
+            self.grid.note(f"buses joined by closed switches are merged: {listing(merged)}")
 
     def _add_bus(self, row: Row) -> None:
         stated = (row.number("min_vm_pu", 0), row.number("max_vm_pu", 2))  # 0 and 2 are pandapower's "no limit"
         low, high = (own if 0 < own < 2 else usual for own, usual in zip(stated, USUAL_VOLTAGE, strict=True))
         if (low, high) != stated:
-            self.grid.note("Where the file gives no voltage limits, they are {} and {} pu.".format(*USUAL_VOLTAGE))
+            self.grid.note("where the file gives no voltage limits, they are {} and {} pu".format(*USUAL_VOLTAGE))
         if (target := self.merged_into[row.index]) != row.index:
             bus = self.grid.buses[target]
             bus[[col.VMIN, col.VMAX]] = max(bus[col.VMIN], low), min(bus[col.VMAX], high)
@@ -129,9 +129,9 @@ class _Reader:
                 with self.collecting(row):
                     add(row)
         if others := self.net.tables.keys() - {*adders, "bus", "poly_cost", "pwl_cost"}:
-            self.grid.note(f"These tables of the file are ignored: {listing(sorted(others))}.")
+            self.grid.note(f"these tables of the file are ignored: {listing(sorted(others))}")
         if "trafo" in self.net.tables or "trafo3w" in self.net.tables:
-            self.grid.note("Tap control is ignored: transformers stay at the file's tap positions.")
+            self.grid.note("tap control is ignored: transformers stay at the file's tap positions")
 
     def _unsupported(self, row: Row) -> None:
         if row.in_service:
@@ -144,9 +144,9 @@ class _Reader:
         if row.table == "load":
             self.grid.add_load(bus, complex(row.number("p_mw"), row.number("q_mvar", 0)) * row.number("scaling", 1))
             if any(value for column, value in row.cells.items() if column.startswith("const_")):
-                self.grid.note("Loads that depend on voltage count as constant power, at their value for 1 pu.")
+                self.grid.note("loads that depend on voltage count as constant power, at their value for 1 pu")
             if row.cells.get("controllable"):
-                self.grid.note("Controllable loads count as fixed loads.")
+                self.grid.note("controllable loads count as fixed loads")
         elif row.table == "motor":
             mw = row.number("pn_mech_mw") * row.number("loading_percent") / row.positive("efficiency_percent")
             self.grid.add_load(
@@ -158,7 +158,7 @@ class _Reader:
             steps = row.number("step", 1) * (kv / row.positive("vn_kv", kv)) ** 2
             self.grid.add_shunt(bus, complex(row.number("p_mw", 0), -row.number("q_mvar")) * steps)
             if row.number("max_step", 1) > 1:
-                self.grid.note("Switched shunts do not switch: they stay at the file's steps.")
+                self.grid.note("switched shunts do not switch: they stay at the file's steps")
         else:
             self.grid.add_load(bus, complex(row.number("ps_mw"), row.number("qs_mvar")))
             self.grid.add_shunt(bus, complex(row.number("pz_mw"), -row.number("qz_mvar")))
@@ -196,11 +196,11 @@ class _Reader:
         if section.closed and open_start != open_end:
             bus = section.start if open_end else section.end
             self.grid.add_shunt(bus, section.seen_from(start=open_end) * self.net.base_mva)
-            self.grid.note("A branch that is open at one end is out of service, and a shunt at its other end.")
+            self.grid.note("a branch that is open at one end is out of service, and a shunt at its other end")
         closed = section.closed and not (open_start or open_end)
         if closed and section.start == section.end and not section.tap:
             self.grid.add_shunt(section.start, (section.shunt_start + section.shunt_end) * self.net.base_mva)
-            self.grid.note("A line between merged buses is out of service, and its charging is a shunt there.")
+            self.grid.note("a line between merged buses is out of service, and its charging is a shunt there")
             closed = False
         self.grid.add_branch(replace(section, closed=closed))
 
@@ -221,7 +221,7 @@ class _Reader:
             voltages=(row.number(f"vm_{sender}_pu", 1), row.number(f"vm_{receiver}_pu", 1)),
         )
         if sender == "to":
-            self.grid.note(f"DC line {row.name!r} has a negative set-point: it is read as sending from its to_bus.")
+            self.grid.note(f"DC line {row.name!r} has a negative set-point: it is read as sending from its to_bus")
 
 
 def _reactive_limits(link: Row, end: str) -> tuple[float, float]:

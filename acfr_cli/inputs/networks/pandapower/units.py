@@ -23,10 +23,10 @@ def add_unit(grid: Assembly, row: Row, bus: int) -> None:
 
     def limits(quantity: str, free: bool, fixed: float, lowest: float = -math.inf) -> tuple[float, float]:
         if not free:
-            grid.note("Units that are not `controllable` stay at their set-points.")
+            grid.note("units that are not `controllable` stay at their set-points")
             return fixed, fixed
         if not {f"min_{quantity}", f"max_{quantity}"} <= row.cells.keys():
-            grid.note("A unit has no limit where the file gives none, except that a generator's minimum is 0.")
+            grid.note("a unit has no limit where the file gives none, except that a generator's minimum is 0")
         low, high = row.number(f"min_{quantity}", lowest), row.number(f"max_{quantity}", math.inf)
         return (low, high) if sign > 0 else (-high, -low)
 
@@ -41,7 +41,7 @@ def add_unit(grid: Assembly, row: Row, bus: int) -> None:
         )
     grid.add_unit(row.name, bus, output, p, q, row.number("vm_pu", host[col.VM]), row.in_service)
     if row.cells.get("reactive_capability_curve"):
-        grid.note("The units' capability curves are ignored: Q limits do not depend on P.")
+        grid.note("the units' capability curves are ignored: Q limits do not depend on P")
 
 
 def costs(grid: Assembly, net: Net) -> Floats | None:
@@ -55,15 +55,15 @@ def costs(grid: Assembly, net: Net) -> Floats | None:
             or row.number("cq1_eur_per_mvar", 0)
             or row.number("cq2_eur_per_mvar2", 0)
         ):
-            grid.note("The costs of reactive power are ignored.")
+            grid.note("the costs of reactive power are ignored")
         if table not in TABLES:
-            grid.note("The costs of loads and DC lines are ignored.")
+            grid.note("the costs of loads and DC lines are ignored")
         elif row.cells.get("power_type") != "q":
             found[table, int(row.number("element"))] = _cost_row(row, -1 if table == "storage" else 1)
     if not found:
         return None
     if free := sum(unit not in found for unit in units):
-        grid.note(f"{free} unit(s) have no cost in the file, and cost nothing.")
+        grid.note(f"{free} unit(s) have no cost in the file, and cost nothing")
     return curves.stacked([found.get(unit, curves.polynomial_row(0, 0, 0)) for unit in units])
 
 

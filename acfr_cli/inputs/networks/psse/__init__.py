@@ -20,7 +20,7 @@ from acfr_cli.inputs.networks.psse import links
 from acfr_cli.inputs.networks.psse.sections import Raw, Record, split
 
 KINDS = {"PQ": col.PQ, "PV": col.PV, "REF": col.REFERENCE, "ISOLATED": col.ISOLATED}
-IGNORED = {"FACTS": "FACTS devices", "GNE": "GNE devices", "INDUCTION MACHINE": "Induction machines"}
+IGNORED = {"FACTS": "FACTS devices", "GNE": "GNE devices", "INDUCTION MACHINE": "induction machines"}
 SWITCH_STATUS = 16  # the field of a system switching device
 
 Element = dict[str, Any]
@@ -38,7 +38,7 @@ def read_raw(text: str, path: Path) -> Case:
         grid = _assemble(network, raw)
     except ValueError as error:  # powerio's errors are of this kind
         raise InputError(f"{path}: {_located(raw, str(error))}; correct the record") from None
-    for note in (*_ignored(network, raw), *(f"PSS/E reader: {each.message}." for each in module.diagnostics)):
+    for note in (*_ignored(network, raw), *(f"PSS/E reader: {each.message}" for each in module.diagnostics)):
         grid.note(note)
     return grid.case()
 
@@ -147,14 +147,14 @@ def _ignored(network: Element, raw: Raw) -> Iterator[str]:
     three_winding = [each.get("value", each) for each in network["transformers_3w"]]
     windings = [*network["branches"], *(winding for each in three_winding for winding in each["windings"])]
     if controlled := sum(bool((each.get("control") or {}).get("enabled")) for each in windings):
-        yield f"Tap and phase control is ignored: {controlled} winding(s) stay at the file's ratio and angle."
+        yield f"tap and phase control is ignored: {controlled} winding(s) stay at the file's ratio and angle"
     if switched := len(raw.sections["SWITCHED SHUNT"]):
-        yield f"Switched shunts do not switch: {switched} stay at the file's initial susceptance."
+        yield f"switched shunts do not switch: {switched} stay at the file's initial susceptance"
     units = network["generators"]
     if remote := [unit["bus"] for unit in units if unit.get("regulated_bus") not in (None, unit["bus"])]:
-        yield f"Remote regulation is ignored: the units at bus {listing(dict.fromkeys(remote))} hold their own bus."
+        yield f"remote regulation is ignored: the units at bus {listing(dict.fromkeys(remote))} hold their own bus"
     if any(load["in_service"] and load.get("voltage_model") for load in network["loads"]):
-        yield "Constant-current and constant-admittance loads count as constant power, at their value for 1 pu."
+        yield "constant-current and constant-admittance loads count as constant power, at their value for 1 pu"
     for section, what in IGNORED.items():
         if raw.sections[section]:
-            yield f"{what} are left out (from line {raw.sections[section][0].line})."
+            yield f"{what} are left out (from line {raw.sections[section][0].line})"

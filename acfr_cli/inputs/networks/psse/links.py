@@ -17,7 +17,7 @@ def add_two_terminal(grid: Assembly, link: dict[str, Any], records: list[Record]
     loss = (0, 1 - arriving / sent if sent else 0)
     q = (-drawn[0], -drawn[0], -drawn[1], -drawn[1])
     grid.add_link(line.text(0), (link["from"], link["to"]), sent, loss, q, link["in_service"])
-    grid.note("A two-terminal DC converter draws the fixed MVAr of the file's transfer at its least firing angle.")
+    grid.note("a two-terminal DC converter draws the fixed MVAr of the file's transfer at its least firing angle")
 
 
 def _converter_mvar(converter: Record, mw: float, kv: float) -> float:
@@ -44,7 +44,7 @@ def add_vsc(grid: Assembly, records: list[Record]) -> None:
     ends = (int(sender.number(0)), int(receiver.number(0)))
     q = (*_reactive_limits(sender, -sent), *_reactive_limits(receiver, sent - loss))
     grid.add_link(line.text(0), ends, sent, (loss, 0), q, on, (_setpoint(sender), _setpoint(receiver)))
-    grid.note("A VSC line has the fixed losses of the file's transfer.")
+    grid.note("A VSC line has the fixed losses of the file's transfer")
 
 
 def _setpoint(converter: Record) -> float:
