@@ -1,5 +1,6 @@
 """What reading a study turns up: problems, assumptions, and how each file was read."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -16,11 +17,14 @@ class Findings:
     readings: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
 
+    def resolve(self, name: str) -> Path:
+        """A path as the study writes it, perhaps on Windows."""
+        return self.study.parent / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (Path's own can raise)
+
     def locate(self, name: str) -> Path:
         """The path of a file that the study names, recorded as one of its inputs."""
-        path = self.study.parent / name.replace("\\", "/")
-        self.files.append(path)
-        return path
+        self.files.append(self.resolve(name))
+        return self.files[-1]
 
     def setting(self, key: str) -> str:
         """The place of a study key, for a message."""

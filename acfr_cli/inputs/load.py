@@ -1,6 +1,7 @@
 """From a study file to a `Study`, with all its problems raised together."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +19,8 @@ from acfr_cli.inputs.loads import adjusted, bus_loads
 from acfr_cli.inputs.names import listing, suggestion
 from acfr_cli.inputs.networks import read_case
 from acfr_cli.inputs.networks.costs import with_costs
+from acfr_cli.inputs.pypsa import is_pypsa
+from acfr_cli.inputs.pypsa_study import chosen_periods, read_solved
 from acfr_cli.inputs.schema import Restore, StudyConfig, TableFile
 from acfr_cli.inputs.sources import read_sources, unit_names
 from acfr_cli.inputs.study import Study
@@ -37,17 +40,25 @@ def load_study(study: str | Path, overrides: Sequence[str] = ()) -> Study:
 
 
 def _build(config: StudyConfig, findings: Findings) -> Study:
-    _check_dispatch(config, findings)
-    case = _read_network(config, findings)
+    path = findings.resolve(config.network)
+    solved = None
+    if _is_pypsa(path):
+        config, solved = read_solved(config, path, findings)
+    case = solved.case if solved else _read_network(config, findings)
     may_start, held, weight = _unit_settings(config.restore, case, findings)
-    axis, horizon, storage = _read_series(config, case, findings)
+    if solved:
+        axis, horizon, storage = *chosen_periods(solved, config.periods, findings), solved.storage
+    else:
+        axis, horizon, storage = _read_series(config, case, findings)
+    if findings.problems:
+        raise findings.error()
     active, reactive = adjusted(config.load, horizon.pd, horizon.qd)
     horizon = replace(horizon, pd=active, qd=reactive)
     network = Network.from_case(case)
     findings.readings.append(f"study: {axis}")
     review.describe(network, axis.time, horizon, findings)
     if config.dispatch.model == "external":
-        source = listing(findings.study.parent / file.path for file in config.dispatch.file)
+        source = listing(findings.resolve(file.path) for file in config.dispatch.file) or str(path)
         review.check_schedule(network, axis.time, horizon, config.dispatch.max_gap, source, findings)
         if config.restore.hold_storage and storage.any():
             held |= storage
@@ -71,6 +82,12 @@ def _build(config: StudyConfig, findings: Findings) -> Study:
     )
 
 
+def _is_pypsa(path: Path) -> bool:
+    with suppress(OSError):  # the network's reader says why the path is no good
+        return is_pypsa(path)
+    return False
+
+
 def _units(case: Case, chosen: Bools) -> str:
     return "unit " + listing(np.array(case.gen_labels)[chosen])
 
@@ -87,8 +104,11 @@ def _check_solver(solver: str, findings: Findings) -> None:
             )
 
 
-def _check_dispatch(config: StudyConfig, findings: Findings) -> None:
+def _check_keys(config: StudyConfig, findings: Findings) -> None:
+    """The keys that must go together, where the network is not PyPSA's."""
     dispatch, place = config.dispatch, findings.setting("dispatch")
+    if config.pypsa:
+        findings.problems.append(f"{findings.setting('pypsa')}: {config.network} is no PyPSA network; remove the key")
     if dispatch.model == "external" and not dispatch.file:
         findings.problems.append(f"{place}: `model: external` needs a schedule; set `file`")
     if dispatch.model != "external" and dispatch.file:
@@ -98,9 +118,10 @@ def _check_dispatch(config: StudyConfig, findings: Findings) -> None:
 
 
 def _read_network(config: StudyConfig, findings: Findings) -> Case:
+    _check_keys(config, findings)
     case = None
     with findings.collecting():
-        case, path = read_case(config.network.replace("\\", "/"), findings.study.parent)
+        case, path = read_case(config.network, findings.study.parent)
         findings.files += filter(None, [path])
     if case is None:
         _try_tables(config, findings)

@@ -114,6 +114,6 @@ def _check_size(load: Load, case: Case, active: Profile, findings: Findings) -> 
         return
     assert load.file
     raise InputError(
-        f"{findings.study.parent / load.file.path}: with `unit: {load.unit}`, values of up to {largest:g} make a mean "
+        f"{findings.resolve(load.file.path)}: with `unit: {load.unit}`, values of up to {largest:g} make a mean "
         f"load of {size[1].mean():,.1f} MW where the case has {own:,.1f}; under `load`, set {remedy}"
     )

@@ -18,6 +18,8 @@ from pydantic import (
     model_validator,
 )
 
+from acfr_cli.inputs.pypsa.assumptions import PypsaAssumptions
+
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | dict) else value
@@ -195,7 +197,7 @@ class Periods(Section):
 
 class Dispatch(Section):
     model: Annotated[Literal["dc", "lpf", "external"], AnyCase] = "dc"
-    """Least cost on the DC or the LPF model, or a schedule from another tool."""
+    """Least cost on the DC or the LPF model, or a schedule from another tool: the default with PyPSA."""
     file: Annotated[list[SeriesFile], OneOrMore] = []
     """The external schedule: MW, a column a unit. Several files may share the units between them."""
     max_gap: Positive = 0.15
@@ -264,7 +266,7 @@ class Cluster(Section):
 
 class StudyConfig(Section):
     network: str
-    """The network file."""
+    """The network file, a PYPOWER case such as `case9`, or a solved PyPSA network (`.nc` or a CSV folder)."""
     periods: Periods = Periods()
     load: Load = Load()
     generators: Generators = Generators()
@@ -275,4 +277,5 @@ class StudyConfig(Section):
     restore: Restore = Restore()
     solver: Annotated[str, AnyCase] = "highs"
     """`highs`, `clarabel`, or any other solver that cvxpy has installed."""
+    pypsa: PypsaAssumptions | None = None
     cluster: Cluster | None = None
