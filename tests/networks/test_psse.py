@@ -118,7 +118,7 @@ def test_other_spellings_give_the_same_case(read, case, save):
         ("1" + RAW[1:], "only changes another case"),
         (RAW[: RAW.index("2,3,0,'2'")], "stops in the transformer data"),
         (RAW.replace("3,'1',1,1,1,30,", "3,'1',1,1,1,3O,"), "line 11"),
-        (RAW.replace("3,'1',1,1,1,30,", "9,'1',1,1,1,30,"), "9"),
+        (RAW.replace("3,'1',1,1,1,30,", "9,'1',1,1,1,30,"), "unknown bus 9"),
         (RAW.replace("'A',0.01,0.1", "'A',0,0"), "branch 1 ('1_2_A', 1-2): it has no impedance"),
         (RAW.replace("BEGIN MULTI-TERMINAL DC DATA", "\n'MT',2,2,1,1,1"), "multi-terminal"),
         ("", "no PSS/E revision"),
