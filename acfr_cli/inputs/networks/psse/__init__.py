@@ -2,6 +2,7 @@
 loads and shunts that are out of service and leave out three-winding transformers and HVDC links."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -38,7 +39,7 @@ def read_raw(text: str, path: Path) -> Case:
         grid = _assemble(network, raw)
     except ValueError as error:  # powerio's errors are of this kind
         raise InputError(f"{path}: {_located(raw, str(error))}; correct the record") from None
-    for note in (*_ignored(network, raw), *(f"PSS/E reader: {each.message}" for each in module.diagnostics)):
+    for note in (*_ignored(network, raw), *_findings(module.diagnostics)):
         grid.note(note)
     return grid.case()
 
@@ -49,6 +50,15 @@ def _located(raw: Raw, message: str) -> str:
     quoted = message.split('"')[1:2]
     lines = (each.line for part in raw.sections.values() for each in part if quoted and quoted[0] in each.fields)
     return f"line {line}: {message}" if (line := next(lines, 0)) else message
+
+
+def _findings(diagnostics: list[powerio.Diagnostic]) -> Iterator[str]:
+    """What powerio reports, once for each kind."""
+    messages = defaultdict(list)
+    for diagnostic in diagnostics:
+        messages[diagnostic.code].append(diagnostic.message)
+    for first, *others in messages.values():
+        yield f"powerio reports: {first}" + f" (and {len(others)} more of this kind)" * bool(others)
 
 
 def _assemble(network: Element, raw: Raw) -> Assembly:
@@ -153,6 +163,12 @@ def _ignored(network: Element, raw: Raw) -> Iterator[str]:
     units = network["generators"]
     if remote := [unit["bus"] for unit in units if unit.get("regulated_bus") not in (None, unit["bus"])]:
         yield f"remote regulation is ignored: the units at bus {listing(dict.fromkeys(remote))} hold their own bus"
+    equipment = (network.get("detailed_connectivity") or {}).get("component_metadata", [])
+    stated = {key: {each["properties"].get(key) for each in equipment} - {None} for key in ("psse_wmod", "psse_xt")}
+    if stated["psse_wmod"] - {"1"}:
+        yield "the power factors of renewable machines (WMOD) are ignored: QT and QB are their limits"
+    if stated["psse_xt"]:
+        yield "step-up transformers in generator records (RT, XT) are ignored"
     if any(load["in_service"] and load.get("voltage_model") for load in network["loads"]):
         yield "constant-current and constant-admittance loads count as constant power, at their value for 1 pu"
     for section, what in IGNORED.items():
