@@ -1,10 +1,12 @@
 """The network in per unit, with buses as array positions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from acfr_cli.grid import case as col
 from acfr_cli.grid.arrays import Array, Bools, Floats, Ints, sum_by
@@ -66,9 +68,32 @@ class Network:
     def islands(self) -> int:
         return len(self.reference)
 
+    @cached_property
+    def admittance(self) -> tuple[Ints, Ints, Array]:
+        """The bus admittance matrix as row, column and value, sorted by row. Every diagonal entry is there."""
+        every, start, end = np.arange(self.buses), self.start[self.closed], self.end[self.closed]
+        rows, columns = np.concatenate([every, start, start, end, end]), np.concatenate([every, start, end, start, end])
+        values = np.concatenate([self.shunt, *(y[self.closed] for y in (self.yff, self.yft, self.ytf, self.ytt))])
+        cells, slot = np.unique(rows * self.buses + columns, return_inverse=True)
+        return cells // self.buses, cells % self.buses, np.bincount(slot, values.real) + 1j * np.bincount(slot, values.imag)
+
+    @cached_property
+    def bus_rank(self) -> Ints:
+        """Each bus's turn in an elimination that keeps the factors sparse (minimum degree)."""
+        row, column, _ = self.admittance
+        pattern = coo_array((np.where(row == column, self.buses + 1.0, -1.0), (row, column))).tocsc()
+        return splu(pattern, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c.astype(np.int64)
+
+    def in_islands(self, by_unit: Array) -> Floats:
+        return sum_by(by_unit, self.island[self.unit_bus], self.islands)
+
     def at_buses(self, by_unit: Array) -> Floats:
         """C_g of (18): sum a quantity over the units on each bus."""
         return sum_by(by_unit, self.unit_bus, self.buses)
+
+    def q_range(self, on: Bools) -> tuple[Floats, Floats]:
+        """The summed reactive limits of each bus's running units."""
+        return self.at_buses(np.where(on, self.qmin, 0)), self.at_buses(np.where(on, self.qmax, 0))
 
     def unit_label(self, unit: int) -> str:
         return f"unit {self.unit_name[unit]}" if unit < self.gens else self.unit_name[unit]

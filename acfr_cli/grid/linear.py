@@ -1,0 +1,57 @@
+"""The lossless linear models of a branch: DC (D-2) and LPF (D-6)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
+
+from acfr_cli.grid.arrays import Floats, sum_by
+from acfr_cli.grid.network import Network
+
+
+class LinearFlow(NamedTuple):
+    """A flow from the from end: by_angle (θ_from - θ_to - shift) + by_from V_from² + by_to V_to²."""
+
+    by_angle: Floats
+    by_from: Floats
+    by_to: Floats
+
+    def at(self, network: Network, va: Floats, vm: Floats) -> Floats:
+        flow = self.by_angle * (va[:, network.start] - va[:, network.end] - network.shift)
+        if self.by_from.any():
+            flow += self.by_from * vm[:, network.start] ** 2 + self.by_to * vm[:, network.end] ** 2
+        return flow
+
+
+def dc_flow(network: Network) -> LinearFlow:
+    """MATPOWER's convention, 1 / (x tap). A branch with no reactance conducts by its resistance."""
+    impedance = 1 / np.where(network.closed, network.series, 1)
+    reactance = np.where(np.abs(impedance.imag) > 1e-12 * np.abs(impedance), impedance.imag, np.abs(impedance))
+    zeros = np.zeros(len(reactance))
+    return LinearFlow(network.closed / (reactance * network.tap), zeros, zeros)
+
+
+def lpf_flows(network: Network) -> tuple[LinearFlow, LinearFlow]:
+    """P and Q through the series admittance, which sees the from end's voltage behind the tap."""
+    g, b, tap = network.series.real, network.series.imag, network.tap
+    return LinearFlow(-b / tap, g / 2 / tap**2, -g / 2), LinearFlow(-g / tap, -b / 2 / tap**2, b / 2)
+
+
+def charging(network: Network) -> tuple[Floats, Floats]:
+    """The susceptance to ground at each branch's from and to end."""
+    half = (network.ytt - network.series).imag
+    return half / network.tap**2, half
+
+
+def dc_angles(network: Network, injection: Floats) -> Floats:
+    """The DC power flow. Each island's reference bus takes what does not add up."""
+    b, start, end, size = dc_flow(network).by_angle, network.start, network.end, network.buses
+    cells = np.concatenate([start, end, start, end]), np.concatenate([start, end, end, start])
+    matrix = coo_array((np.concatenate([b, b, -b, -b]), cells), shape=(size, size)).tocsc()
+    shifted = (b * network.shift)[None]
+    injection = injection + sum_by(shifted, start, size) - sum_by(shifted, end, size)
+    angles, free = np.zeros(injection.shape), np.setdiff1d(np.arange(size), network.reference)
+    if len(free):
+        angles[:, free] = splu(matrix[free][:, free]).solve(injection[:, free].T).T
+    return angles

@@ -1,0 +1,44 @@
+"""The order in which to solve a batch, and whose basis each period starts from."""
+
+import numpy as np
+
+from acfr_cli.grid.arrays import Array, Bools, Floats, Ints
+from acfr_cli.solvers.jit import compiled
+
+FEATURES = 24
+
+
+def plan(known: Bools, likeness: Floats | None) -> tuple[Ints, Ints]:
+    """Periods and their donors. One with no basis borrows from the nearest by `likeness`, or else the one before."""
+    if likeness is None or known.all():
+        periods = np.arange(len(known))
+        return periods, np.where(known, periods, np.maximum(periods - 1, 0))
+    # A random projection keeps distances roughly as they are, and makes the search cheap.
+    projection = np.random.default_rng(0).standard_normal((likeness.shape[1], FEATURES))
+    features = np.einsum("te,ef->ft", np.nan_to_num(likeness), projection)
+    return _spanning_tree(np.ascontiguousarray(features), known.copy())
+
+
+@compiled
+def _spanning_tree(features: Array, known: Bools) -> tuple[Ints, Ints]:
+    """Prim's algorithm, grown from the known periods."""
+    count = len(known)
+    periods, donors, nearest = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, np.int64)
+    gap, square, visited = np.zeros(count), np.zeros(count), np.zeros(count, np.bool_)
+    for t in range(count):
+        gap[t], nearest[t] = -1.0 if known[t] else 1e300, t
+    for index in range(count):
+        period = -1
+        for t in range(count):
+            if not visited[t] and (period < 0 or gap[t] < gap[period]):
+                period = t
+            square[t] = 0.0
+        periods[index], donors[index], visited[period] = period, nearest[period], True
+        for feature in range(len(features)):
+            own = features[feature, period]
+            for t in range(count):
+                square[t] += (features[feature, t] - own) * (features[feature, t] - own)
+        for t in range(count):
+            if square[t] < gap[t]:
+                gap[t], nearest[t] = square[t], period
+    return periods, donors

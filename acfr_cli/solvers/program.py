@@ -1,0 +1,200 @@
+"""The one optimisation problem type: a batch of sparse programs that share a pattern.
+
+A program has *quantities* of two kinds: variables x, and expressions A x + constant. Each quantity has bounds
+and a convex piecewise-linear cost, and the program minimises the sum of the costs. An equation is an
+expression bounded to zero; an absolute value or a soft limit is a kink in a cost, so it needs no helper variable.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from acfr_cli.grid.arrays import Array, Bools, ByPeriod, Floats, Ints, Rows
+
+Numbers = Floats | float
+FAR = 1e5  # stands for an infinite bound, in per unit
+
+
+def indices(block: slice | Ints) -> Ints:
+    return np.arange(block.start, block.stop) if isinstance(block, slice) else block
+
+
+class Matrix(NamedTuple):
+    """[A, -I] by columns, a column a quantity and a row an expression, with the hints for factorising it."""
+
+    first: Array
+    row: Array
+    slot: Array  # where each of the layout's terms is added
+    expression: Array  # the quantity of each row
+    order: Array
+    home: Array  # a column's natural pivot row, or -1
+
+
+class Layout:
+    """The pattern of a model: built once, then filled for any number of periods."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self.is_expression: Bools = np.zeros(0, bool)
+        self.rank: Ints = np.zeros(0, np.int64)
+        self.home: Ints = np.zeros(0, np.int64)
+        self.term_expression: Ints = np.zeros(0, np.int64)
+        self.term_variable: Ints = np.zeros(0, np.int64)
+        self.term_value: Floats = np.zeros(0)
+
+    def _quantities(self, is_expression: Bools, rank: Ints | int = -1, home: Ints | int = -1) -> slice:
+        count = len(is_expression)
+        self.is_expression = np.append(self.is_expression, is_expression)
+        self.rank = np.append(self.rank, np.broadcast_to(rank, count))
+        self.home = np.append(self.home, np.broadcast_to(home, count))
+        self.size += count
+        return slice(self.size - count, self.size)
+
+    def expressions(self, count: int) -> slice:
+        return self._quantities(np.ones(count, bool))
+
+    def variables(self, count: int, rank: Ints | int = -1, home: slice | None = None) -> slice:
+        """Variables by bus give their elimination rank and the balance that defines them, which keeps factors sparse."""
+        return self._quantities(np.zeros(count, bool), rank, -1 if home is None else indices(home))
+
+    def terms(self, expression: Ints, variable: Ints, value: Numbers = 0.0) -> slice:
+        """Entries of A. Repeated ones add up. A program may overwrite the values, period by period."""
+        expression, variable, values = (a.ravel() for a in np.broadcast_arrays(expression, variable, value))
+        self.term_expression = np.append(self.term_expression, expression)
+        self.term_variable = np.append(self.term_variable, variable)
+        self.term_value = np.append(self.term_value, values)
+        return slice(len(self.term_value) - len(values), len(self.term_value))
+
+    def repeated(self, times: int) -> "Layout":
+        """Copies of this layout, one after another."""
+        layout, offset, turns = Layout(), np.arange(times)[:, None] * self.size, self.rank.max() + 2
+        rank = np.arange(times)[:, None] * turns + self.rank
+        home = np.where(self.home < 0, -1, self.home + offset)
+        layout._quantities(np.tile(self.is_expression, times), rank.ravel(), home.ravel())
+        layout.terms(self.term_expression + offset, self.term_variable + offset, self.term_value)
+        return layout
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        expression = np.flatnonzero(self.is_expression)
+        rows, row_of = len(expression), np.cumsum(self.is_expression) - 1
+        cells = np.append(self.term_variable * rows + row_of[self.term_expression], expression * rows + np.arange(rows))
+        cells, slot = np.unique(cells, return_inverse=True)
+        first = np.searchsorted(cells, np.arange(self.size + 1) * rows)
+        order = np.lexsort((self.rank, ~self.is_expression))
+        home = np.where(self.is_expression, row_of, np.where(self.home < 0, -1, row_of[self.home]))
+        first, row, slot, expression, order = (a.astype(np.uint32) for a in (first, cells % rows, slot, expression, order))
+        return Matrix(first, row, slot[: len(self.term_value)], expression, order, home)
+
+
+@dataclass
+class Program:
+    """A layout's numbers, a row a period. The cost of a quantity q is
+
+    slope q + curvature q² + Σ rise max(0, q - at)   over its kinks.
+
+    Only the cvxpy back end takes curvature.
+    """
+
+    layout: Layout
+    values: Floats  # one row where all periods share A
+    constant: Floats
+    lower: Floats
+    upper: Floats
+    slope: Floats
+    kinks: list[tuple[Ints, Floats, Floats]] = field(default_factory=list)  # quantity, at, rise
+    curvature: Floats | None = None
+
+    @classmethod
+    def blank(cls, layout: Layout, periods: int, varying: bool = False) -> "Program":
+        """Free variables, and expressions that must be zero."""
+        shape, reach = (periods, 1), np.where(layout.is_expression, 0.0, FAR)
+        values = np.tile(layout.term_value, (periods if varying else 1, 1))
+        constant, slope = np.zeros((periods, layout.size)), np.zeros((periods, layout.size))
+        return cls(layout, values, constant, np.tile(-reach, shape), np.tile(reach, shape), slope)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __getitem__(self, rows: Rows) -> "Program":
+        values = self.values if len(self.values) == 1 else self.values[rows]
+        kinks = [(quantity, at[rows], rise[rows]) for quantity, at, rise in self.kinks]
+        arrays = self.constant[rows], self.lower[rows], self.upper[rows], self.slope[rows]
+        return Program(self.layout, values, *arrays, kinks, self.curvature)
+
+    def bound(self, block: slice | Ints, lower: Numbers = -FAR, upper: Numbers = FAR) -> None:
+        self.lower[:, block], self.upper[:, block] = np.maximum(lower, -FAR), np.minimum(upper, FAR)
+
+    def narrow(self, block: slice, centre: Numbers, radius: Numbers) -> None:
+        """Keep within `radius` of `centre` too, or as near to it as the bounds allow."""
+        lower, upper = self.lower[:, block], self.upper[:, block]
+        lower[:], upper[:] = np.clip(centre - radius, lower, upper), np.clip(centre + radius, lower, upper)
+
+    def kink(self, quantity: Ints, at: Numbers, rise: Numbers) -> None:
+        shape = len(self), len(quantity)
+        self.kinks.append((quantity, np.broadcast_to(at, shape), np.broadcast_to(rise, shape)))
+
+    def charge_distance(self, block: slice | Ints, centre: Numbers, weight: Numbers) -> None:
+        """Add weight |q - centre|."""
+        self.slope[:, block] -= weight
+        self.kink(indices(block), centre, 2 * weight)
+
+    def charge_outside(self, block: slice | Ints, low: Numbers, high: Numbers, penalty: Numbers) -> None:
+        """Add a soft limit: the penalty for each unit below `low` or above `high`."""
+        self.slope[:, block] -= penalty
+        self.kink(indices(block), low, penalty)
+        self.kink(indices(block), high, penalty)
+
+    def side_by_side(self, layout: Layout, length: int) -> "Program":
+        """Every `length` periods as one program, on a layout that starts with this one's, repeated."""
+        count, size, shared = len(self) // length, self.layout.size, len(self.values) == 1
+        joint = Program.blank(layout, count, varying=not shared)
+        joint.values[:, : length * self.values.shape[1]] = np.tile(self.values, length) if shared else self.values.reshape(count, -1)
+        for name in ("constant", "lower", "upper", "slope"):
+            getattr(joint, name)[:, : length * size] = getattr(self, name).reshape(count, -1)
+        quantity, at, rise = self.all_kinks()
+        joint.kink((np.arange(length)[:, None] * size + quantity).ravel(), at.reshape(count, -1), rise.reshape(count, -1))
+        if self.curvature is not None:
+            joint.curvature = np.pad(np.tile(self.curvature, length), (0, layout.size - length * size))
+        return joint
+
+    def all_kinks(self) -> tuple[Ints, Floats, Floats]:
+        quantity = np.concatenate([np.zeros(0, np.int64)] + [kink[0] for kink in self.kinks])
+        at, rise = np.empty((2, len(self), len(quantity)))
+        if self.kinks:
+            np.concatenate([kink[1] for kink in self.kinks], axis=1, out=at)
+            np.concatenate([kink[2] for kink in self.kinks], axis=1, out=rise)
+        return quantity, at, rise
+
+
+@dataclass
+class Basis(ByPeriod):
+    """Where a solve ended, so that the next can start there."""
+
+    known: Bools
+    basic: Bools
+    price: Floats  # a slope that marks each quantity's place on its cost curve
+
+    @classmethod
+    def unknown(cls, periods: int, size: int) -> "Basis":
+        return cls(np.zeros(periods, bool), np.ones((periods, size), bool), np.zeros((periods, size)))
+
+    def widened(self, size: int) -> "Basis":
+        """For the same layout with more expressions at its end."""
+        if size == self.basic.shape[1]:
+            return self
+        more = Basis.unknown(len(self), size - self.basic.shape[1])
+        return Basis(self.known, np.hstack([self.basic, more.basic]), np.hstack([self.price, more.price]))
+
+
+@dataclass
+class Solution(ByPeriod):
+    solved: Bools
+    value: Floats
+    price: Floats  # what one more unit of each quantity is worth to the rest of the program
+
+    @classmethod
+    def empty(cls, periods: int, size: int) -> "Solution":
+        return cls(np.zeros(periods, bool), np.zeros((periods, size)), np.zeros((periods, size)))

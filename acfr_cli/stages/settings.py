@@ -1,0 +1,35 @@
+"""All that the stages know of a study besides its periods."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from acfr_cli.grid.arrays import Bools, Floats
+from acfr_cli.grid.limits import Rules
+from acfr_cli.grid.network import Network
+from acfr_cli.solvers import newton
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """Arrays are by unit. The study reference explains each setting."""
+
+    network: Network
+    rules: Rules
+    solver: str
+    dispatch_model: str
+    segments: int
+    pfr_model: str
+    margin: float
+    held: Bools
+    may_start: Bools
+    p_weight: Floats
+    q_weight: Floats
+    phased: bool
+    max_iterations: int
+    k_p: float | None
+    k_q: float | None
+    delta: float
+
+    @cached_property
+    def pattern(self) -> newton.Pattern:
+        return newton.analyse(self.network)

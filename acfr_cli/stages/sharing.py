@@ -1,0 +1,55 @@
+"""How units share what the power flow settles: an island's losses, and a bus's reactive power."""
+
+import numpy as np
+
+from acfr_cli.grid.arrays import Bools, Floats
+from acfr_cli.grid.network import Network
+from acfr_cli.grid.operation import Operation
+from acfr_cli.stages.settings import Settings
+
+UNLIMITED = 1e4  # per unit: the room of a unit that has no limit
+
+
+def loss_shares(settings: Settings, state: Operation, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """(B-1): each unit's share of a positive and of a negative amount, by its room up to `high` and down to `low`.
+
+    In an island with no room the running units share by size, held ones last, and the excess shows as a violation.
+    """
+    network = settings.network
+    island, generating = network.island[network.unit_bus], state.on & (np.arange(network.units) < network.gens)
+    movable, size = generating & ~settings.held, np.clip(network.size, 1e-9, UNLIMITED)
+
+    def shares(room: Floats) -> Floats:
+        weight = np.clip(room, 0, UNLIMITED) * movable
+        total = network.in_islands(weight)[:, island]
+        for takers in (movable, generating):
+            if (no_room := total < 1e-12).any():
+                weight = np.where(no_room, size * takers, weight)
+                total = network.in_islands(weight)[:, island]
+        return weight / np.where(total > 0, total, 1)
+
+    return shares(high - state.pg), shares(state.pg - low)
+
+
+def with_losses(network: Network, pg: Floats, shares: tuple[Floats, Floats], amount: Floats) -> Floats:
+    """The outputs once each island's `amount` is shared."""
+    amount = amount[:, network.island[network.unit_bus]]
+    return pg + amount * np.where(amount < 0, shares[1], shares[0])
+
+
+def share_reactive(network: Network, on: Bools, total: Floats, target: Floats | float = 0.0) -> Floats:
+    """Split each bus's Q among its units: from `target`, in proportion to each one's room in the direction needed.
+
+    So no unit leaves its range while the total is inside the summed range. Beyond it they share by range.
+    """
+    bus = network.unit_bus
+    low, high = np.where(on, network.qmin, 0), np.where(on, network.qmax, 0)
+    qg = np.clip(target, low, high)
+    rest = (total - network.at_buses(qg))[:, bus]
+    if np.bincount(bus).max() == 1:
+        return qg + rest * (high > low)
+    room = np.minimum(np.where(rest > 0, high - qg, qg - low), UNLIMITED)
+    span = np.minimum(high - low, UNLIMITED)
+    all_room, all_span = network.at_buses(room)[:, bus], network.at_buses(span)[:, bus]
+    inside = np.clip(rest, -all_room, all_room)
+    return qg + inside * room / np.maximum(all_room, 1e-300) + (rest - inside) * span / np.maximum(all_span, 1e-300)

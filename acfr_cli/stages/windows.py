@@ -1,0 +1,140 @@
+"""Ramp windows, shared by dispatch and restoration.
+
+Periods are coupled only by ramps. So they are solved alone, and two neighbours are *joined* only once their
+solutions break a ramp; a run of joined periods is a window, solved as one program. Every ramp left out is then met
+anyway, which makes the result the optimum of the whole horizon.
+"""
+
+import numpy as np
+
+from acfr_cli.grid.arrays import Bools, Floats, Ints
+from acfr_cli.grid.limits import Rules, outside
+from acfr_cli.solvers.program import FAR, Basis, Layout, Program, Solution, indices
+from acfr_cli.solvers.solve import solve
+
+SLACK = 1e-7  # per unit: less than this beyond a ramp is rounding
+
+
+class Chain:
+    """Consecutive periods: which are joined to the one before, and the bases that their next solves start from."""
+
+    def __init__(self, periods: int, rules: Rules, solver: str, penalty: float) -> None:
+        self.solver, self.penalty = solver, penalty
+        self.units = np.flatnonzero(np.isfinite(rules.ramp_up) | np.isfinite(rules.ramp_down))
+        self.up, self.down = rules.ramp_up[self.units], rules.ramp_down[self.units]
+        self.joined = np.zeros(periods, bool)
+        self._alone = Basis.unknown(periods, 0)
+        self._together = Basis.unknown(periods, 0)
+        self._ties = Basis.unknown(periods, len(self.units))
+        self._layouts: dict[tuple[int, int], Layout] = {}
+
+    @property
+    def window(self) -> Ints:
+        """Each period's window, numbered in order."""
+        return np.cumsum(~self.joined) - 1
+
+    def whole(self, periods: Bools) -> Bools:
+        """The periods that share a window with any of the given ones."""
+        window = self.window
+        return np.bincount(window, periods)[window] > 0
+
+    def binding(self, on: Bools, linked: Bools) -> Bools:
+        """By period and ramped unit: whether a ramp limits the step into that period."""
+        running = on[:, self.units]
+        return running & np.roll(running, 1, axis=0) & linked[:, None]
+
+    def overstep(self, pg: Floats, binding: Bools, margin: float = 0.0) -> Floats:
+        """How far each step goes beyond its ramp, or beyond `margin` inside it."""
+        pg = pg[:, self.units]
+        return np.where(binding, outside(pg - np.roll(pg, 1, axis=0), margin - self.down, self.up - margin), 0)
+
+    def reach(self, pg: Floats, binding: Bools) -> tuple[Floats, Floats, Floats, Floats]:
+        """The outputs that ramps allow a period: low and high given the one before, and given the one after."""
+        before, after = np.roll(pg[:, self.units], 1, axis=0), np.roll(pg[:, self.units], -1, axis=0)
+        onward = np.roll(binding, -1, axis=0)
+        return (
+            np.where(binding, before - self.down, -np.inf),
+            np.where(binding, before + self.up, np.inf),
+            np.where(onward, after - self.up, -np.inf),
+            np.where(onward, after + self.down, np.inf),
+        )
+
+    def tie_to_fixed(self, program: Program, pg: slice, rows: Ints, now: Floats, binding: Bools, fixed: Bools) -> None:
+        """(34), (35) towards neighbours that do not move, as soft limits on output."""
+        ties = binding & (fixed != np.roll(fixed, 1))[:, None]
+        if ties.any():
+            reach, units = self.reach(now, ties), indices(pg)[self.units]
+            program.charge_outside(units, reach[0][rows], reach[1][rows], self.penalty)
+            program.charge_outside(units, reach[2][rows], reach[3][rows], self.penalty)
+
+    def split(self, periods: Bools) -> None:
+        """Dissolve the windows of these periods."""
+        periods = self.whole(periods)
+        self.joined[periods] = self._together.known[periods] = self._ties.known[periods] = False
+
+    def solve(self, program: Program, pg: slice, rows: Ints, binding: Bools, likeness: Floats) -> Solution:
+        """Solve the periods `rows`, which make whole windows. `program` has a row for each of them."""
+        size = program.layout.size
+        self._alone, self._together = self._alone.widened(size), self._together.widened(size)
+        window = self.window[rows]
+        length = np.bincount(window)[window]
+        solution = Solution.empty(len(rows), size)
+        alone = np.flatnonzero((length == 1) | ~(self._alone.known | self._together.known)[rows])
+        if len(alone):
+            basis = self._borrowed(rows[alone], likeness)
+            some = program if len(alone) == len(rows) else program[alone]
+            solution[alone] = solve(some, self.solver, basis, likeness[rows[alone]])
+            self._alone[rows[alone]] = basis
+        for count in np.unique(length[length > 1]).tolist():
+            members = np.flatnonzero(length == count)
+            solution[members] = self._solve_windows(program[members], pg, rows[members], binding, count)
+        return solution
+
+    def _borrowed(self, rows: Ints, likeness: Floats) -> Basis:
+        """The rows' own bases. If none has one, the first takes that of the most similar other period."""
+        basis, known = self._alone[rows], np.flatnonzero(self._alone.known)
+        if len(known) and not basis.known.any():
+            basis[:1] = self._alone[known[[np.square(likeness[known] - likeness[rows[0]]).sum(axis=1).argmin()]]]
+        return basis
+
+    def _solve_windows(self, program: Program, pg: slice, rows: Ints, binding: Bools, length: int) -> Solution:
+        """Windows of one length, as a batch. Each starts from its periods' bases, with new ramps basic."""
+        size, windows, later = program.layout.size, len(rows) // length, rows.reshape(-1, length)[:, 1:].ravel()
+        if (size, length) not in self._layouts:
+            if len(self._layouts) > 16:
+                self._layouts.clear()
+            self._layouts[size, length] = self._window_layout(program.layout, pg, length)
+        joint = program.side_by_side(self._layouts[size, length], length)
+        ties, limited = slice(size * length, joint.layout.size), binding[later]
+        low, high = (np.where(limited, ramp, far).reshape(windows, -1) for ramp, far in ((-self.down, -FAR), (self.up, FAR)))
+        joint.bound(ties)
+        joint.charge_outside(ties, low, high, self.penalty)
+
+        fresh = rows[~self._together.known[rows]]
+        self._together[fresh] = self._alone[fresh]
+        self._ties[later[~self._ties.known[later]]] = Basis.unknown(1, len(self.units))
+        own, between = self._together[rows], self._ties[later]
+        basis = Basis(
+            own.known.reshape(windows, -1).all(axis=1),
+            np.hstack([own.basic.reshape(windows, -1), between.basic.reshape(windows, -1)]),
+            np.hstack([own.price.reshape(windows, -1), between.price.reshape(windows, -1)]),
+        )
+        found = solve(joint, self.solver, basis)
+
+        def of_periods(array: Floats) -> Floats:
+            return array[:, : ties.start].reshape(len(rows), size)
+
+        def of_ties(array: Floats) -> Floats:
+            return array[:, ties].reshape(len(later), -1)
+
+        self._together[rows] = Basis(basis.known.repeat(length), of_periods(basis.basic), of_periods(basis.price))
+        self._ties[later] = Basis(basis.known.repeat(length - 1), of_ties(basis.basic), of_ties(basis.price))
+        return Solution(found.solved.repeat(length), of_periods(found.value), of_periods(found.price))
+
+    def _window_layout(self, period: Layout, pg: slice, length: int) -> Layout:
+        layout = period.repeated(length)
+        output = np.arange(length)[:, None] * period.size + indices(pg)[self.units]
+        steps = indices(layout.expressions(output[1:].size))
+        layout.terms(steps, output[1:].ravel(), 1.0)
+        layout.terms(steps, output[:-1].ravel(), -1.0)
+        return layout
