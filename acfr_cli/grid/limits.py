@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acfr_cli.grid.arrays import Array, Bools, Floats
+from acfr_cli.grid.flows import injections
 from acfr_cli.grid.horizon import Conditions
 from acfr_cli.grid.network import Network
 from acfr_cli.grid.operation import Operation
@@ -48,6 +49,12 @@ def outside(value: Floats, low: Floats | float, high: Floats | float) -> Floats:
 def q_size(network: Network) -> Floats:
     """M of (A-2)."""
     return np.minimum(np.maximum(np.abs(network.qmin), np.abs(network.qmax)), LARGEST_Q_MVAR / network.base_mva)
+
+
+def mismatch(network: Network, conditions: Conditions, state: Operation, voltage: Array) -> Array:
+    """The complex power that each bus's balance lacks."""
+    supplied = network.at_buses(state.pg) - conditions.pd + 1j * (network.at_buses(state.qg) - conditions.qd)
+    return injections(network, voltage) - supplied
 
 
 def loading(rules: Rules, flows: Array) -> Floats:

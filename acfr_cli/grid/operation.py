@@ -38,6 +38,11 @@ class Operation(ByPeriod):
             np.zeros((count, TRACED + 1)), np.full(count, "", object), np.full(count, "", object),
         )  # fmt: skip
 
+    def record_step(self, rows: Ints, rate: Floats, count: int = 1) -> None:
+        self.iterations[rows] += count
+        onward = np.arange(TRACED + 1) >= np.minimum(self.iterations[rows], TRACED)[:, None]
+        self.rates[rows] = np.where(onward, rate[:, None], self.rates[rows])
+
     def give_up(self, period: int, cause: str, reason: str) -> None:
         """Mark a period as undispatched."""
         self.dispatched[period] = self.solved[period] = False

@@ -4,219 +4,219 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acfr_cli.grid import flows, limits
-from acfr_cli.grid.arrays import Bools, ByPeriod, Floats, Ints
-from acfr_cli.grid.operation import TRACED, Operation
+from acfr_cli.grid.arrays import Array, Bools, Floats, Ints
+from acfr_cli.grid.limits import OUTPUT_MW
+from acfr_cli.grid.operation import Operation
 from acfr_cli.solvers.program import Solution
+from acfr_cli.stages import curvature
 from acfr_cli.stages.powerflow import power_flow
-from acfr_cli.stages.restore_model import P_WEIGHT, PENALTY, V_WEIGHT, Control, RestoreModel, Task
+from acfr_cli.stages.restore_model import RestoreModel
+from acfr_cli.stages.score import P_WEIGHT, Score, Task, moved, score, score_of
 from acfr_cli.stages.settings import Settings
+from acfr_cli.stages.trust import FIRST_DRAG, Control, Standing, Step, judge
 from acfr_cli.stages.windows import SLACK, Chain
-import os
-E=lambda k,v: float(os.environ.get(k,v))
+
 NEAR = 0.9  # a branch end that carries this share of its rating is watched
-CLOSE = E("CLOSE",3e-3)  # a gain below this share of the distance is not worth a step
-FIRST_DRAG = E("DRAG",0.03)
-DEBUG=E("DEBUG",-1)
+PLAIN_STEPS = 2  # most periods need no more, and these go without curvature
+BENT = 3e-3  # a probe with this share of a step's curvature is watched
+IN_THE_WAY = 0.05  # a ramp to a fixed neighbour with this share of the penalty for a price draws the neighbour in
+DEBUG = int(__import__("os").environ.get("DEBUG", -1))
 
 
 @dataclass
-class Score(ByPeriod):
-    """A state's standing within its own period, ramps aside."""
+class Ties:
+    """The ramps that a descent keeps."""
 
-    feasible: Bools
-    violation: Floats
-    distance: Floats
-    rate: Floats
-    loading: Floats  # by branch end
+    linked: Bools  # to the period before
+    loose: Bools  # drawn in as soon as a ramp to it binds. Others only when that ramp is in the way of feasibility
+    frozen: Bools  # never drawn in
 
 
-def score(settings: Settings, task: Task, state: Operation, loading: Floats | None = None) -> Score:
-    network = settings.network
-    if loading is None:
-        power = flows.end_flows(flows.branch_ends(network), flows.phasors(state.vm, state.va))
-        loading = limits.loading(settings.rules, power)
-    checks = limits.period_checks(network, settings.rules, task, state, loading)
-    excess = {kind: check.excess for kind, check in checks.items()}
-    total = {kind: amount.sum(axis=1) for kind, amount in excess.items()}
-    return Score(
-        state.solved & np.all([(excess[kind] <= check.tolerance).all(axis=1) for kind, check in checks.items()], axis=0),
-        V_WEIGHT * total["voltage"] + P_WEIGHT * total["gen_p"] + total["gen_q"] + total["branch"],
-        moved(settings, task, state),
-        limits.violation_rate(network, excess),
-        loading,
-    )
+class Workbench:
+    """What outlives one descent on a run of periods: the watched probes, the bases, and the curvature."""
 
-
-def moved(settings: Settings, origin: Task | Operation, state: Operation) -> Floats:
-    """(20)."""
-    return (np.abs(state.pg - origin.pg) * settings.p_weight + np.abs(state.qg - origin.qg) * settings.q_weight).sum(axis=1)
-
-
-class Restorer:
-    """Steps on a run of periods. It keeps the watched branch ends and the bases from one call to the next."""
-
-    def __init__(self, settings: Settings, periods: int) -> None:
-        self.settings = settings
-        self.chain = Chain(periods, settings.rules, settings.solver, PENALTY * P_WEIGHT)
-        self.frozen = np.zeros(periods, bool)
+    def __init__(self, settings: Settings, task: Task) -> None:
+        self.settings, self.likeness = settings, np.hstack([task.pg, task.qg])
+        self.chain = Chain(len(task), settings.rules, settings.solver)
         self.model = RestoreModel(settings, np.zeros(0, np.int64))
+        self.control = Control.fresh(settings, len(task))
 
-    def watch(self, loading: Floats) -> None:
+    def watch(self, probes: Ints) -> None:
+        if len(more := np.setdiff1d(probes, self.model.watched)):
+            self.model = RestoreModel(self.settings, np.append(self.model.watched, more))
+
+    def watch_flows(self, loading: Floats) -> None:
         """Give flow limits to the ends that come near them. Under MW limits only the sending end can bind."""
         rating = np.tile(self.settings.network.rating, 2)
         near = loading > NEAR * rating
         if not self.settings.rules.mva:
             near &= loading >= np.roll(loading, len(rating) // 2, axis=1)
-        if len(more := np.setdiff1d(np.flatnonzero(near.any(axis=0)), self.model.watched)):
-            self.model = RestoreModel(self.settings, np.append(self.model.watched, more))
+        self.watch(np.flatnonzero(near.any(axis=0)))
 
-    def descend(self, task: Task, state: Operation, active: Bools, linked: Bools | None = None, loose: Bools | None = None) -> None:
-        """Restore the `active` periods of `state` in place.
+    def descend(self, task: Task, state: Operation, active: Bools, ties: Ties | None = None) -> Score:
+        """Restore the `active` periods of `state` in place, each alone or under `ties`. Returns the new score.
 
-        A `linked` period keeps the ramps from the one before. A `loose` neighbour is drawn in as soon as a ramp to it
-        binds, and any other only when that ramp stands in the way of feasibility.
+        A period that is not restored ends at the least violation that it met.
         """
-        settings, chain, count = self.settings, self.chain, len(state)
-        if not active.any():
-            return
-        active = active.copy()
-        binding = chain.binding(state.on, np.zeros(count, bool) if linked is None else linked)
-        chain.split(np.ones(count, bool))
-        likeness = np.hstack([task.pg, task.qg, state.vm * 5])
-        now = score(settings, task, state)
-        control = Control(np.full(count, E("R0",1.0)), np.zeros(count))
-        steps, worth = np.zeros(count, np.int64), np.full(count, np.inf)
-        best, best_score = state.copy(), now.copy()
-        has_best = np.ones(count, bool)
-        while active.any():
-            self.watch(now.loading[active])
-            window_before, was_active = chain.window, active.copy()
-            rows, solution = self._plan(task, state, control, active, binding, likeness, loose)
-            model, here, part = self.model, state[rows], task[rows]
-            window = np.unique(chain.window[rows], return_inverse=True)[1]
+        descent = _Descent(self, task, state, active.copy(), ties)
+        while descent.active.any() and self.settings.max_iterations:
+            descent.step()
+        return descent.now
 
-            def total(values: Floats, window: Ints = window) -> Floats:
-                return np.bincount(window, values)[window]
 
-            regrouped = total((np.bincount(window_before)[window_before][rows] != np.bincount(window)[window]) | ~was_active[rows]) > 0
-            worth[rows[regrouped]], has_best[rows[regrouped]] = np.inf, False
-            steps[rows[regrouped]] = np.minimum(steps[rows[regrouped]], settings.max_iterations // 2)
+class _Descent:
+    def __init__(self, bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None) -> None:
+        self.bench, self.task, self.state, self.active, self.ties = bench, task, state, active, ties
+        self.settings, self.chain, self.control = bench.settings, bench.chain, Control.fresh(bench.settings, len(task))
+        self.binding = self.chain.binding(state.on, ties.linked if ties else np.zeros(len(task), bool))
+        self.chain.split(np.ones(len(task), bool))
+        self.control.bend, self.control.grain = bench.control.bend, bench.control.grain
+        if ties:  # the periods are restored already, and only ramps are to be mended
+            self.control.drag[:] = FIRST_DRAG / 9
+        else:
+            self.control.bend[active] = 0
+        self.now = score(self.settings, task, state)
+        self.best, self.best_rank = state.copy(), np.full(len(task), np.inf)
 
-            plan = model.stepped(here, solution)
-            planned = np.zeros((len(rows), now.loading.shape[1]))
-            planned[:, model.watched] = np.abs(solution.value[:, model.flows])
-            foreseen = score(settings, part, plan, planned)
-            pg = state.pg.copy()
-            pg[rows] = plan.pg
-            low, high = self._room(part, pg, rows, binding)
-            trial = power_flow(settings, part, plan, low, high)
-            reached = score(settings, part, trial)
+    def step(self) -> None:
+        settings, state, control = self.settings, self.state, self.control
+        self.bench.watch_flows(self.now.loading[self.active])
+        rows, solution = self._plan()
+        self.rows, self.window = rows, np.unique(self.chain.window[rows], return_inverse=True)[1]
+        model, task, here, steer = self.bench.model, self.task[rows], state[rows], control[rows]
+        before = self._standing(here, self.now[rows])
+        self._remember(before)
 
-            def ramps(output: Floats, rows: Ints = rows) -> tuple[Floats, Floats]:
-                """Each row's summed and largest overstep: from the period before, and into a next one that is elsewhere."""
-                if not binding.any():
-                    return np.zeros(len(rows)), np.zeros(len(rows))
-                pg = state.pg.copy()
-                pg[rows] = output
-                over, apart = chain.overstep(pg, binding), ~np.roll(chain.joined, -1)
-                both = np.hstack([over[rows], (np.roll(over, -1, axis=0) * apart[:, None])[rows]])
-                return both.sum(axis=1), both.max(axis=1)
+        plan = model.stepped(here, solution)
+        flows = model.by_end(solution.value)
+        foreseen = score_of(settings, task, plan, np.abs(flows), model.by_bus(solution.value))
+        trial, reached = self._power_flow(task, plan)
+        flow_price, bus_price = model.by_end(solution.price), model.by_bus(solution.price)
+        errors = np.hstack([
+            solution.price[:, model.pg] * (trial.pg - plan.pg),
+            solution.price[:, model.qg] * (trial.qg - plan.qg),
+            solution.price[:, model.vm] * (trial.vm - plan.vm),
+            (flow_price * np.sign(flows) * (reached.loading - foreseen.loading))[:, model.flow_ends],
+            (bus_price.conj() * (reached.lack - foreseen.lack)).real,
+        ])  # fmt: skip
+        bent = np.flatnonzero((steer.steps + 1 >= PLAIN_STEPS) & (~reached.feasible | (steer.drag == 0)))
+        weight, square = curvature.measure(settings, here[bent], plan[bent], bus_price[bent], flow_price[bent])
+        expected = np.zeros(len(rows))
+        expected[bent] = (steer.bend[bent] * square).sum(axis=1)
+        step = Step(
+            periods=self._total(np.ones(len(rows))),
+            before=before,
+            foreseen=self._standing(plan, foreseen),
+            reached=self._standing(trial, reached),
+            sound=self._total(~solution.solved | (here.solved & ~trial.solved)) == 0,
+            size=self._total(moved(settings, here, plan)),
+            length=self._largest(model.length(here, plan)),
+            loss=self._total(errors.sum(axis=1)),
+            noise=self._total(np.abs(errors).sum(axis=1)),
+            expected=self._total(expected),
+        )
+        take, stop = judge(settings, steer, step)
+        for k in np.flatnonzero(rows == DEBUG):
+            print(f"{steer.steps[k]} w{step.periods[k]:.0f} v", *(f"{s.violation[k]:.2e}" for s in step[1:4]), "d", *(f"{s.distance[k]:.5f}" for s in step[1:4]), f"loss {step.loss[k]:.1e} exp {step.expected[k]:.1e} noise {step.noise[k]:.1e} len {step.length[k]:.1e} W{len(model.watched)} take {take[k]:d} sol {trial.solved[k]:d} ok {step.reached.feasible[k]:d} pen {steer.penalty[k]} drag {steer.drag[k]:.2f}")
 
-            allowed = limits.OUTPUT_MW / settings.network.base_mva
-            (r0, m0), (r1, _), (r2, m2) = ramps(here.pg), ramps(plan.pg), ramps(trial.pg)
-            v0, v1, v2 = (total(s.violation + P_WEIGHT * r) for s, r in ((now[rows], r0), (foreseen, r1), (reached, r2)))
-            d0, d1, d2 = total(now.distance[rows]), total(foreseen.distance), total(reached.distance)
-            was_ok = total(~now.feasible[rows] | (m0 > allowed)) == 0
-            is_ok = total(~reached.feasible | (m2 > allowed)) == 0
-            solved = total(~trial.solved | ~solution.solved) == 0
-            size = total(moved(settings, here, plan))
-            length = model.length(here, plan)
-            longest = np.zeros(window.max() + 1)
-            np.maximum.at(longest, window, length)
-            length, confined = longest[window], total(length > 0.99 * control.radius[rows]) > 0
+        energy = weight * square
+        steer.bend[bent] = np.maximum(weight, 0.3 * steer.bend[bent])
+        steer.grain[bent] = np.maximum(1e-4 * energy.sum(axis=1), 1e-14)
+        wanted = (energy > BENT * energy.sum(axis=1, keepdims=True))[~stop[bent]]
+        self.bench.watch(flows.shape[1] + np.flatnonzero(wanted.any(axis=0)))
+        control[rows] = steer
 
-            errors = np.hstack([trial.pg - plan.pg, trial.qg - plan.qg, trial.vm - plan.vm, (reached.loading - planned)[:, model.watched] * np.sign(solution.value[:, model.flows])])
-            prices = np.hstack([solution.price[:, b] for b in (model.pg, model.qg, model.vm, model.flows)])
-            loss = total((prices * errors).sum(axis=1))
-            noise = total((np.abs(prices * errors)).sum(axis=1))
-            loss = loss + E("KAPPA",0.1) * noise
-            gain = np.where(np.isinf(worth[rows]), np.inf, 0)
-            gain = total(gain) + total(np.where(np.isinf(worth[rows]), 0, worth[rows])) - d1
+        state[rows[take]], self.now[rows[take]] = trial[take], reached[take]
+        state.record_step(rows, self.now.rate[rows])
+        self._remember(Standing(*(np.where(take, new, old) for new, old in zip(step.reached, before, strict=True))))
+        self._finish(rows[stop & ~np.where(take, step.reached.feasible, before.feasible)])
+        self.active[rows[stop]] = False
 
-            short = v1 > 1e-7 + 1e-4 * v0   # the LP itself cannot reach feasibility
-            fall = (v0 - v2) / np.maximum(v0 - v1, 1e-300)
-            modest = v2 < E("MODEST",0.3) * size
-            accept = solved & np.where(short, fall > 0.02, (v2 < 0.8 * v0) | (modest & (loss < gain)) | (is_ok & (~was_ok | (d2 < d0))))
-            quality = np.where(short, fall, np.where(np.isinf(gain), fall, np.where(gain > 0, 1 - loss / np.maximum(gain, 1e-300), fall)))
-            settling = total(control.drag[rows]) > 0
-            radius = control.radius[rows]
-            radius = np.where(~accept, E("SH0",0.3) * length, np.where(quality < E("QLO",0.4), E("SH1",0.5) * length, np.where(confined & (quality > E("QHI",0.7)), 2 * radius, radius)))
-            control.radius[rows] = np.clip(radius, 1e-7, 4)
-            steps[rows] += 1
-            late = total(steps[rows] >= 0.75 * settings.max_iterations) > 0
-            small = ~short & ((np.abs(gain) < CLOSE * d1) | (accept & ~confined & (noise < E("NOISE",3) * CLOSE * d1)))
-            control.drag[rows] = np.where(settling, np.minimum(control.drag[rows] * 3 + FIRST_DRAG * (control.drag[rows] == 0), 10), np.where(small | late, FIRST_DRAG, 0))
-            if DEBUG >= 0:
-                for k in np.flatnonzero(rows == DEBUG):
-                    print(f"{steps[rows[k]]} w{(window==window[k]).sum()} v {v0[k]:.2e} {v1[k]:.2e} {v2[k]:.2e} d {d0[k]:.5f} {d1[k]:.5f} {d2[k]:.5f} gain {gain[k]:.2e} loss {loss[k]:.2e} noise {noise[k]:.2e} len {length[k]:.2e} conf {confined[k]:d} acc {accept[k]:d} solved {solved[k]:d} ok {is_ok[k]:d} drag {control.drag[rows[k]]:.2f}")
-
-            trial.iterations += 1
-            trial.rates[:] = np.where(np.arange(TRACED + 1) >= np.minimum(trial.iterations, TRACED)[:, None], reached.rate[:, None], trial.rates)
-            state.iterations[rows] += 1
-            state[rows[accept]], now[rows[accept]] = trial[accept], reached[accept]
-            worth[rows[accept]] = np.where(short, np.inf, (d1 + loss) / total(np.ones(len(rows))))[accept]
-            ok = np.where(accept, is_ok, was_ok)
-
-            kept = has_best[rows]
-            best_ok = total(~best_score.feasible[rows]) == 0
-            better = accept & (~kept | np.where(best_ok, is_ok & (d2 < total(best_score.distance[rows])), is_ok | (v2 < total(best_score.violation[rows]))))
-            reached.violation += P_WEIGHT * r2
-            reached.feasible &= m2 <= allowed
-            best[rows[better]], best_score[rows[better]], has_best[rows[better]] = trial[better], reached[better], True
-
-            finished = ok & (settling | (small & (d2 < d1 * (1 + CLOSE))))
-            stalled = ~ok & ((v0 - v1 <= settings.delta) | (short & (v0 - v1 < 1e-3 * v0) & ~(confined & accept & (quality > 0.7))))
-            over = finished | stalled | (total(steps[rows] >= settings.max_iterations) > 0)
-            back = rows[over & ~ok & has_best[rows]]
-            best.iterations[back] = state.iterations[back]
-            state[back], now[back] = best[back], best_score[back]
-            active[rows[over]] = False
-
-    def _plan(
-        self, task: Task, state: Operation, control: Control, active: Bools, binding: Bools, likeness: Floats, loose: Bools | None
-    ) -> tuple[Ints, Solution]:
-        """Solve the active periods' programs, joining windows and widening `active` until the ramps are met."""
-        chain, model = self.chain, self.model
+    def _plan(self) -> tuple[Ints, Solution]:
+        """Solve the active periods' programs, joining windows and drawing in neighbours until the ramps are met."""
+        chain, model, state, active = self.chain, self.bench.model, self.state, self.active
         solution, pg, todo = Solution.empty(len(state), model.layout.size), state.pg.copy(), active.copy()
         while todo.any():
             rows = np.flatnonzero(todo)
-            program = model.program(task[rows], state[rows], control[rows])
-            chain.tie_to_fixed(program, model.pg, rows, state.pg, binding, ~active)
-            solution[rows] = found = chain.solve(program, model.pg, rows, binding, likeness)
-            if loose is None:
+            program = model.program(self.task[rows], state[rows], self.control[rows])
+            ramp_penalty = P_WEIGHT * self.control.penalty
+            chain.tie_to_fixed(program, model.pg, rows, state.pg, self.binding, ~active, ramp_penalty)
+            solution[rows] = found = chain.solve(program, model.pg, rows, self.binding, self.bench.likeness, ramp_penalty)
+            if not self.ties:
                 break
             pg[rows[found.solved]] = found.value[found.solved, model.pg]
-            before = np.roll(active, 1)
-            broken = (chain.overstep(pg, binding) > SLACK).any(axis=1)
-            tight = chain.overstep(pg, binding, SLACK) > 0
-            pull = np.abs(solution.price[:, model.pg][:, chain.units]) * active[:, None]
-            pull = (np.maximum(pull, np.roll(pull, 1, axis=0)) * tight).max(axis=1, initial=0)
-            willing = np.where(active, np.roll(loose, 1), loose)
-            join = np.where(active & before, broken, (active != before) & (broken | (pull > np.where(willing, 1.01, 0.01 * PENALTY))))
-            join &= ~chain.joined & ~self.frozen & ~np.roll(self.frozen, 1)
-            chain.joined |= join
-            todo = chain.whole(join)
-            control.radius[todo] = np.maximum(control.radius[todo], 0.05)
-            active |= todo
-        rows = np.flatnonzero(active)
-        return rows, solution[rows]
+            todo = self._join(self.ties, pg, solution.price[:, model.pg])
+        return np.flatnonzero(active), solution[active]
 
-    def _room(self, task: Task, pg: Floats, rows: Ints, binding: Bools) -> tuple[Floats, Floats]:
-        """The outputs within which a step's change in losses is shared: inside the units' limits and ramps."""
+    def _join(self, ties: Ties, pg: Floats, price: Floats) -> Bools:
+        """Join periods whose planned step breaks a ramp, or leans on one to a fixed neighbour. Returns those to redo."""
+        chain, active, control = self.chain, self.active, self.control
+        earlier = np.roll(active, 1)
+        pull = np.abs(price[:, chain.units]) * (active / control.penalty)[:, None]
+        pull = np.maximum(pull, np.roll(pull, 1, axis=0)) + np.where(active, np.roll(ties.loose, 1), ties.loose)[:, None]
+        leaning = ((chain.overstep(pg, self.binding, SLACK) > 0) & (pull > IN_THE_WAY)).any(axis=1)
+        broken = (chain.overstep(pg, self.binding) > SLACK).any(axis=1)
+        join = np.where(active & earlier, broken, (active != earlier) & leaning)
+        join &= ~chain.joined & ~ties.frozen & ~np.roll(ties.frozen, 1)
+        chain.joined |= join
+        changed = chain.whole(join)
+        active |= changed
+        # A new window starts afresh, though with only half its steps if it has used more: it may grow again.
+        spent = np.zeros(len(active), np.int64)
+        np.maximum.at(spent, chain.window, control.steps)
+        control.steps[changed] = np.minimum(spent[chain.window], self.settings.max_iterations // 2)[changed]
+        fresh = Control.fresh(self.settings, 1)
+        control.radius[changed], control.penalty[changed], control.drag[changed] = 0.3, fresh.penalty, FIRST_DRAG / 3
+        control.worth[changed] = self.best_rank[changed] = np.inf
+        return changed
+
+    def _power_flow(self, task: Task, plan: Operation) -> tuple[Operation, Score]:
+        """Solve at the plan's set-points, sharing the change in losses inside the units' limits and ramps."""
         low, high, units = task.pmin.copy(), task.pmax.copy(), self.chain.units
-        if binding.any():
-            low_1, high_1, low_2, high_2 = (limit[rows] for limit in self.chain.reach(pg, binding))
-            low[:, units] = np.maximum(low[:, units], np.maximum(low_1, low_2))
-            high[:, units] = np.minimum(high[:, units], np.minimum(high_1, high_2))
-        return low, high
+        if self.ties:
+            reach = np.array(self.chain.reach(self._outputs(plan), self.binding))[:, self.rows]
+            low[:, units] = np.maximum(low[:, units], reach[::2].max(axis=0))
+            high[:, units] = np.minimum(high[:, units], reach[1::2].min(axis=0))
+        trial = power_flow(self.settings, task, plan, low, high)
+        reached = score(self.settings, task, trial)
+        if len(rows := np.flatnonzero(trial.solved & ~plan.solved)):  # keep the mismatch while that is the lesser evil
+            carried = score(self.settings, task[rows], plan[rows])
+            better = ~reached.feasible[rows] & (carried.violation < 0.5 * reached.violation[rows])
+            trial[rows[better]], reached[rows[better]] = plan[rows[better]], carried[better]
+        return trial, reached
+
+    def _outputs(self, part: Operation) -> Floats:
+        pg = self.state.pg.copy()
+        pg[self.rows] = part.pg
+        return pg
+
+    def _standing(self, part: Operation, marks: Score) -> Standing:
+        """The windows' scores, with the ramps inside them and to their neighbours."""
+        feasible, violation = marks.feasible, marks.violation
+        if self.ties:
+            over = self.chain.overstep(self._outputs(part), self.binding)
+            over = np.hstack([over, np.roll(over * ~self.chain.joined[:, None], -1, axis=0)])[self.rows]
+            feasible = feasible & (over <= OUTPUT_MW / self.settings.network.base_mva).all(axis=1)
+            violation = violation + P_WEIGHT * over.sum(axis=1)
+        return Standing(self._total(~feasible) == 0, self._total(violation), self._total(marks.distance))
+
+    def _total(self, values: Array) -> Floats:
+        return np.bincount(self.window, values)[self.window].astype(float)
+
+    def _largest(self, values: Floats) -> Floats:
+        return np.maximum.reduceat(values, np.flatnonzero(np.diff(self.window, prepend=-1)))[self.window]
+
+    def _remember(self, standing: Standing) -> None:
+        """Keep each window's best state: feasible and near, or else solved and least violating."""
+        rank = np.where(standing.feasible, -1 / (1 + standing.distance), standing.violation)
+        rank *= np.where(self.state.solved[self.rows], 1, 1e9)
+        better = rank < self.best_rank[self.rows]
+        self.best[self.rows[better]], self.best_rank[self.rows[better]] = self.state[self.rows[better]], rank[better]
+
+    def _finish(self, rows: Ints) -> None:
+        """Put periods that stop short of feasibility back to their best state."""
+        if len(rows):
+            best = self.best[rows]
+            best.iterations, best.rates = self.state.iterations[rows], self.state.rates[rows]
+            self.state[rows], self.now[rows] = best, score(self.settings, self.task[rows], best)
+            self.state.record_step(rows, self.now.rate[rows], count=0)

@@ -58,7 +58,8 @@ def _import_schedule(settings: Settings, conditions: Conditions, result: Operati
 def _optimise(settings: Settings, conditions: Conditions, result: Operation, todo: Bools, frozen: Bools) -> None:
     """Solve the `todo` periods, then add flow limits and join windows until nothing is broken."""
     network = settings.network
-    chain = Chain(len(result), settings.rules, settings.solver, RAMP_PENALTY)
+    chain = Chain(len(result), settings.rules, settings.solver)
+    likeness, penalty = np.hstack([conditions.pd, _capacity(conditions)]), np.full(len(result), RAMP_PENALTY)
     inherited, model, rounds = result.joined.copy(), None, 0
     inherited[0] = False
     chain.joined = inherited & ~frozen & ~np.roll(frozen, 1)
@@ -80,8 +81,8 @@ def _optimise(settings: Settings, conditions: Conditions, result: Operation, tod
         if model is None or len(model.watched) < len(watched):
             model = DispatchModel(settings, watched)
         program = model.program(conditions[rows])
-        chain.tie_to_fixed(program, model.pg, rows, result.pg, binding, frozen)
-        solution = chain.solve(program, model.pg, rows, binding, np.hstack([conditions.pd, _capacity(conditions)]))
+        chain.tie_to_fixed(program, model.pg, rows, result.pg, binding, frozen, penalty)
+        solution = chain.solve(program, model.pg, rows, binding, likeness, penalty)
         _store(model, solution, result, rows)
 
         loading = np.abs(flows(settings, result[rows])) / network.rating

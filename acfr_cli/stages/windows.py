@@ -18,8 +18,8 @@ SLACK = 1e-7  # per unit: less than this beyond a ramp is rounding
 class Chain:
     """Consecutive periods: which are joined to the one before, and the bases that their next solves start from."""
 
-    def __init__(self, periods: int, rules: Rules, solver: str, penalty: float) -> None:
-        self.solver, self.penalty = solver, penalty
+    def __init__(self, periods: int, rules: Rules, solver: str) -> None:
+        self.solver = solver
         self.units = np.flatnonzero(np.isfinite(rules.ramp_up) | np.isfinite(rules.ramp_down))
         self.up, self.down = rules.ramp_up[self.units], rules.ramp_down[self.units]
         self.joined = np.zeros(periods, bool)
@@ -59,20 +59,20 @@ class Chain:
             np.where(onward, after + self.down, np.inf),
         )
 
-    def tie_to_fixed(self, program: Program, pg: slice, rows: Ints, now: Floats, binding: Bools, fixed: Bools) -> None:
+    def tie_to_fixed(self, program: Program, pg: slice, rows: Ints, now: Floats, binding: Bools, fixed: Bools, penalty: Floats) -> None:
         """(34), (35) towards neighbours that do not move, as soft limits on output."""
         ties = binding & (fixed != np.roll(fixed, 1))[:, None]
         if ties.any():
             reach, units = self.reach(now, ties), indices(pg)[self.units]
-            program.charge_outside(units, reach[0][rows], reach[1][rows], self.penalty)
-            program.charge_outside(units, reach[2][rows], reach[3][rows], self.penalty)
+            program.charge_outside(units, reach[0][rows], reach[1][rows], penalty[rows, None])
+            program.charge_outside(units, reach[2][rows], reach[3][rows], penalty[rows, None])
 
     def split(self, periods: Bools) -> None:
         """Dissolve the windows of these periods."""
         periods = self.whole(periods)
         self.joined[periods] = self._together.known[periods] = self._ties.known[periods] = False
 
-    def solve(self, program: Program, pg: slice, rows: Ints, binding: Bools, likeness: Floats) -> Solution:
+    def solve(self, program: Program, pg: slice, rows: Ints, binding: Bools, likeness: Floats, penalty: Floats) -> Solution:
         """Solve the periods `rows`, which make whole windows. `program` has a row for each of them."""
         size = program.layout.size
         self._alone, self._together = self._alone.widened(size), self._together.widened(size)
@@ -87,7 +87,7 @@ class Chain:
             self._alone[rows[alone]] = basis
         for count in np.unique(length[length > 1]).tolist():
             members = np.flatnonzero(length == count)
-            solution[members] = self._solve_windows(program[members], pg, rows[members], binding, count)
+            solution[members] = self._solve_windows(program[members], pg, rows[members], binding, count, penalty)
         return solution
 
     def _borrowed(self, rows: Ints, likeness: Floats) -> Basis:
@@ -97,7 +97,7 @@ class Chain:
             basis[:1] = self._alone[known[[np.square(likeness[known] - likeness[rows[0]]).sum(axis=1).argmin()]]]
         return basis
 
-    def _solve_windows(self, program: Program, pg: slice, rows: Ints, binding: Bools, length: int) -> Solution:
+    def _solve_windows(self, program: Program, pg: slice, rows: Ints, binding: Bools, length: int, penalty: Floats) -> Solution:
         """Windows of one length, as a batch. Each starts from its periods' bases, with new ramps basic."""
         size, windows, later = program.layout.size, len(rows) // length, rows.reshape(-1, length)[:, 1:].ravel()
         if (size, length) not in self._layouts:
@@ -108,7 +108,7 @@ class Chain:
         ties, limited = slice(size * length, joint.layout.size), binding[later]
         low, high = (np.where(limited, ramp, far).reshape(windows, -1) for ramp, far in ((-self.down, -FAR), (self.up, FAR)))
         joint.bound(ties)
-        joint.charge_outside(ties, low, high, self.penalty)
+        joint.charge_outside(ties, low, high, penalty[rows[::length], None])
 
         fresh = rows[~self._together.known[rows]]
         self._together[fresh] = self._alone[fresh]

@@ -1,0 +1,134 @@
+"""Stage 4, feasibility restoration: first each period alone, then the ramps between them.
+
+That order finds the hopeless periods before any is tied to a neighbour, so none can drag its neighbours down.
+"""
+
+import numpy as np
+
+from acfr_cli.grid.arrays import Bools
+from acfr_cli.grid.horizon import Conditions
+from acfr_cli.grid.limits import ramp_check
+from acfr_cli.grid.operation import Operation
+from acfr_cli.stages.descent import Ties, Workbench
+from acfr_cli.stages.powerflow import power_flow
+from acfr_cli.stages.score import Task, score
+from acfr_cli.stages.settings import Settings
+from acfr_cli.stages.starts import start_units
+
+RAMP_ROUNDS = 6
+
+
+def restore(settings: Settings, conditions: Conditions, first: Operation) -> Operation:
+    """From the first power flow. Where that diverged, distance is measured from its set-points."""
+    task, state = task_of(conditions, first), first.copy()
+    bench, now = Workbench(settings, task), score(settings, task, first)
+    state.rates[:] = now.rate[:, None]
+    violating = state.dispatched & ~now.feasible
+    if violating.any():
+        unrestored = state.dispatched & ~bench.descend(task, state, violating).feasible
+        _try_afresh(bench, task, state, unrestored & (state.iterations > 1))
+        start_units(bench, task, state, unrestored)
+    _keep_ramps(bench, task, state, violating, np.zeros(len(state), bool))
+    return state
+
+
+def mend(settings: Settings, conditions: Conditions, first: Operation, state: Operation, frozen: Bools) -> Operation:
+    """Restore the ramps where two restored stretches meet, leaving the `frozen` periods as they are."""
+    if ramp_check(settings.network, settings.rules, state).broken.any():
+        task = task_of(conditions, first)
+        _keep_ramps(Workbench(settings, task), task, state, state.iterations > 0, frozen)
+    return state
+
+
+def task_of(conditions: Conditions, first: Operation) -> Task:
+    return Task(**conditions.arrays(), pg=first.pg, qg=first.qg)
+
+
+def _try_afresh(bench: Workbench, task: Task, state: Operation, periods: Bools) -> None:
+    """A second attempt, from flat voltages and carrying the mismatch, for periods that may be in a local trap."""
+    if not periods.any():
+        return
+    settings, network, trial = bench.settings, bench.settings.network, state.copy()
+    trial.vm[:], trial.va[:], trial.solved[:], trial.iterations[:] = (network.vmin + network.vmax) / 2, 0, False, 0
+    trial.pg[:], trial.qg[:] = task.pg, np.clip(task.qg, network.qmin, network.qmax) * state.on
+    new, old = bench.descend(task, trial, periods), score(settings, task, state)
+    lesser = (trial.solved > state.solved) | ((trial.solved == state.solved) & (new.violation < 0.9 * old.violation))
+    better = periods & (new.feasible | lesser)
+    state[better] = trial[better]
+
+
+def _keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools, frozen: Bools) -> None:
+    """(34), (35). Where a window cannot be mended, it is put back and its worst step given up, and the rest go on."""
+    settings, count = bench.settings, len(state)
+    if not ramp_check(settings.network, settings.rules, state).broken.any():
+        return
+    sound = score(settings, task, state).feasible
+    linked = sound & np.roll(sound, 1) & (np.arange(count) > 0)
+    loose = violating if settings.phased else sound
+    for _ in range(RAMP_ROUNDS):
+        check = ramp_check(settings.network, settings.rules, state)
+        breaks = np.where(check.broken, check.excess, 0).sum(axis=1) * linked
+        if not breaks.any():
+            break
+        before, failed = state.copy(), breaks > 0
+        for _ in range(2):
+            active = (failed | (np.roll(failed, -1) & loose & np.roll(linked, -1))) if settings.phased else sound
+            feasible = bench.descend(task, state, active & ~frozen, Ties(linked, loose, frozen)).feasible
+            failed = (sound & ~feasible) | (ramp_check(settings.network, settings.rules, state).broken.any(axis=1) & linked)
+            if not failed.any():
+                break
+        else:
+            culprits = _put_back(state, before, failed, breaks)
+            linked &= ~culprits | _start_for_ramps(bench, task, state, culprits & ~frozen)
+    _spare_successors(bench, task, state, sound, frozen)
+
+
+def _put_back(state: Operation, before: Operation, failed: Bools, breaks: np.ndarray) -> Bools:
+    """Undo each run of moved periods that has a failure. Returns the worst step near each failure."""
+    moved = (state.iterations != before.iterations) | failed
+    run = np.cumsum(~(moved & np.roll(moved, 1)))
+    undone = np.isin(run, run[failed])
+    state[undone] = before[undone]
+    culprits, periods = np.zeros(len(state), bool), np.arange(len(state))
+    for cluster in np.split(periods[failed], np.flatnonzero(np.diff(periods[failed]) > 1) + 1):
+        away = np.maximum(np.maximum(cluster[0] - periods, periods - cluster[-1]), 0)
+        culprits[(breaks / (1 + away) ** 2).argmax()] = True
+    return culprits
+
+
+def _start_for_ramps(bench: Workbench, task: Task, state: Operation, periods: Bools) -> Bools:
+    """Start units where the running ones cannot ramp far enough. Returns the periods that this cures."""
+    if not bench.settings.may_start.any():
+        return np.zeros(len(state), bool)
+    low, high, _, _ = bench.chain.reach(state.pg, bench.chain.binding(state.on, periods))
+    tight, trial = _within(task, bench.chain.units, low, high), state.copy()
+    start_units(bench, tight, trial, periods)
+    cured = periods & score(bench.settings, tight, trial).feasible
+    state[cured] = trial[cured]
+    return cured
+
+
+def _spare_successors(bench: Workbench, task: Task, state: Operation, sound: Bools, frozen: Bools) -> None:
+    """Bring each unrestored period within a ramp of the restored one after it, or else keep no solution for it."""
+    settings, units = bench.settings, bench.chain.units
+
+    def spoiling() -> Bools:
+        return np.roll(ramp_check(settings.network, settings.rules, state).broken.any(axis=1) & sound, -1) & ~sound & ~frozen
+
+    if not (periods := spoiling()).any():
+        return
+    _, _, low, high = bench.chain.reach(state.pg, bench.chain.binding(state.on, np.roll(periods, 1)))
+    bench.descend(_within(task, units, low, high), state, periods)
+    if (periods := spoiling()).any():
+        start = state[periods]
+        floor, ceiling = np.full(start.pg.shape, -np.inf), np.full(start.pg.shape, np.inf)
+        floor[:, units], ceiling[:, units] = low[periods], high[periods]
+        start.pg[:] = np.where(settings.held, start.pg, np.clip(start.pg, floor, ceiling))
+        state[periods] = power_flow(settings, task[periods], start, floor, ceiling)
+        state.solved[spoiling()] = False
+
+
+def _within(task: Task, units: np.ndarray, low: np.ndarray, high: np.ndarray) -> Task:
+    tight = task.copy()
+    tight.pmin[:, units], tight.pmax[:, units] = (np.clip(p[:, units], low, high) for p in (task.pmin, task.pmax))
+    return tight
