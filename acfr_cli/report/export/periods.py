@@ -1,0 +1,61 @@
+"""The periods of a run that `--time` chooses."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from acfr_cli.errors import InputError
+from acfr_cli.grid.case import BUS_TYPE, ISOLATED
+from acfr_cli.store.run import Run
+
+FORMS = "give a time such as 2024-07-05T14:00, a day, a range A..B, or peak"
+_DAY = re.compile(r"\d{4}-?\d\d-?\d\d")
+
+
+@dataclass(frozen=True)
+class Choice:
+    start: int
+    stop: int
+    is_range: bool  # as it was asked for, even if it holds one period
+
+    def chunks(self, run: Run) -> Iterator[slice]:
+        """The chosen periods, a part of the run at a time."""
+        for chunk in run.chunks():
+            if (start := max(chunk.start, self.start)) < (stop := min(chunk.stop, self.stop)):
+                yield slice(start, stop)
+
+
+def choose(run: Run, text: str) -> Choice:
+    """`peak` is the period of the highest load. A range includes both ends, and either may be left out."""
+    time, text = run.time, text.strip()
+    if text.lower() == "peak":
+        live = run.case.bus[:, BUS_TYPE] != ISOLATED
+        peak = int(np.concatenate([run.horizon.pd[chunk] @ live for chunk in run.chunks()]).argmax())
+        return Choice(peak, peak + 1, is_range=False)
+    first, dots, last = (part.strip() for part in text.partition(".."))
+    last = last if dots else first
+    start = time.searchsorted(_stamp(first, time)) if first or not dots else 0
+    if _DAY.fullmatch(last):
+        stop = time.searchsorted(_stamp(last, time) + pd.Timedelta(days=1))
+    else:
+        stop = time.searchsorted(_stamp(last, time), side="right") if last else len(time)
+    if start >= stop:
+        raise InputError(
+            f"--time {text}: no period of {run.path} starts then; they run from {time[0].isoformat()} to "
+            f"{time[-1].isoformat()} in steps of {run.horizon.hours * 60:g} minutes"
+        )
+    return Choice(int(start), int(stop), is_range=bool(dots or _DAY.fullmatch(last)))
+
+
+def _stamp(text: str, time: pd.DatetimeIndex) -> pd.Timestamp:
+    try:
+        stamp = pd.Timestamp(datetime.fromisoformat(text)).as_unit(time.unit, round_ok=False)
+    except ValueError:
+        raise InputError(f"--time: {text!r} is no time; {FORMS}") from None
+    if stamp.tz and not time.tz:
+        raise InputError(f"--time: {text!r} has an offset, and the run's times have none; leave it out")
+    return stamp if stamp.tz else stamp.tz_localize(time.tz)

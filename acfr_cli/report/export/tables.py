@@ -1,0 +1,71 @@
+"""A result table as a wide CSV: a row a period, and a column an element under the user's name for it."""
+
+import re
+from collections.abc import Iterator
+
+import pandas as pd
+
+from acfr_cli.errors import InputError
+from acfr_cli.grid.case import BUS_I, Case
+from acfr_cli.inputs.names import listing
+from acfr_cli.report.export.periods import Choice
+from acfr_cli.store.run import Run
+
+BY_ELEMENT = ("bus", "gen", "branch", "dcline")
+# The table that the `element` of each kind of violation belongs to.
+VIOLATORS = {"voltage": "bus", "balance": "bus", "branch": "branch", "converter_q": "dcline"}
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+
+
+def csv_parts(run: Run, stage: str, table: str, choice: Choice) -> Iterator[str]:
+    """The file's text, a part of the run at a time. `table` is a name, or a name and a column, as `gen.p_mw`."""
+    name, _, column = table.partition(".")
+    for count, periods in enumerate(choice.chunks(run)):
+        long = run.table(stage, name, periods)
+        values = [each for each in long if each != "time" and not (each == name in BY_ELEMENT)]
+        if column and column not in values:
+            raise InputError(f"--table {table}: {stage}/{name} has no such column; it has {listing(values)}")
+        values = [column] if column else values
+        if name in BY_ELEMENT:
+            frame = _wide(long, run.time[periods], values, list(_labels(run.case, name).values()))
+        else:
+            frame = _named(long, run.case)[["time", *values, *["name"] * (name == "violations" and not column)]]
+            frame = frame.map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
+        yield frame.to_csv(index=False, header=not count, date_format=_date_format(run.time), lineterminator="\r\n")
+
+
+def as_text(cell: str) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def _date_format(time: pd.DatetimeIndex) -> str:
+    return "%Y-%m-%d %H:%M:%S" + "+00:00" * bool(time.tz)
+
+
+def _labels(case: Case, table: str) -> dict[int, str]:
+    """Each element's id in the result tables, and its name if all elements have their own, or else that id."""
+    rows, names = getattr(case, table), getattr(case, f"{table}_names")
+    ids = rows[:, BUS_I].astype(int).tolist() if table == "bus" else range(1, len(rows) + 1)
+    named = all(names) and len(set(names)) == len(rows)
+    return dict(zip(ids, names if named else map(str, ids), strict=True))
+
+
+def _wide(long: pd.DataFrame, time: pd.DatetimeIndex, values: list[str], labels: list[str]) -> pd.DataFrame:
+    """With several quantities, each column's name starts with its own."""
+    blocks = [pd.DataFrame({"time": time})]
+    for value in values:
+        cells = long[value].to_numpy().reshape(len(time), -1)
+        names = [as_text(label) if len(values) == 1 else f"{value}:{label}" for label in labels]
+        blocks.append(pd.DataFrame(cells.astype(int) if cells.dtype == bool else cells, columns=names))
+    return pd.concat(blocks, axis=1)
+
+
+def _named(long: pd.DataFrame, case: Case) -> pd.DataFrame:
+    """A table of violations gets the name of each element."""
+    if "element" not in long:
+        return long
+    labels = {table: _labels(case, table) for table in BY_ELEMENT}
+    rows = zip(long["kind"], long["element"], strict=True)
+    return long.assign(name=[labels[VIOLATORS.get(kind, "gen")][element] for kind, element in rows])
