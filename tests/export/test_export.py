@@ -1,5 +1,6 @@
 import csv
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -123,6 +124,11 @@ def test_a_time_without_a_solution_is_refused(run, tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         export_cases(run, tmp_path / "hour.m", "matpower", text)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("text", ["2030-01-01T20:00", "2030-01-01T21:00+01:00"])
+def test_times_of_a_run_with_offsets_are_in_utc(run, text):
+    assert choose(SimpleNamespace(time=run.time.tz_localize("UTC")), text).start == 2
 
 
 def test_a_range_across_chunks_gives_a_case_for_each_solved_period(run, tmp_path, caplog):
