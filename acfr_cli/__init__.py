@@ -1,1 +1,23 @@
-"""Restore generation schedules to AC feasibility."""
+"""Restore generation schedules to AC feasibility: `load_study`, `run_study` and `open_run`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from acfr_cli.errors import AcfrError, InputError
+from acfr_cli.version import __version__
+
+if TYPE_CHECKING:
+    from acfr_cli.inputs.load import load_study
+    from acfr_cli.pipeline.run import run_study
+    from acfr_cli.report.verify import verify
+    from acfr_cli.store.run import open_run
+
+__all__ = ["AcfrError", "InputError", "__version__", "load_study", "open_run", "run_study", "verify"]
+_HOMES = {"load_study": "inputs.load", "run_study": "pipeline.run", "open_run": "store.run", "verify": "report.verify"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import the API on first use: the command line starts here too, and must start fast."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

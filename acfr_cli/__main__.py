@@ -1,0 +1,3 @@
+from acfr_cli.cli.app import main
+
+main()

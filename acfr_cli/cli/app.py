@@ -1,0 +1,65 @@
+"""The `acfr` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import contextlib
+import gc
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from acfr_cli.cli import export, stages, studies, verify
+from acfr_cli.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+_STAGES = {
+    "dispatch": "Stage 1: schedule on the DC or LPF model, or import a schedule.",
+    "pfr": "Stage 2: choose voltages and reactive outputs for the schedule.",
+    "powerflow": "Stage 3: solve the AC power flow, with shared losses.",
+    "restore": "Stage 4: move violating periods to the nearest feasible state.",
+}
+app.command("run", help="Run all stages, reusing finished work that is still current.")(stages.command(tuple(_STAGES)))
+for _stage, _help in _STAGES.items():
+    app.command(_stage, help=_help)(stages.command((_stage,)))
+for _command in (studies.check, verify.verify, export.export, studies.init):
+    app.command()(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"acfr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Restore generation schedules to the nearest AC-feasible operation.
+
+    Exit codes: 0 done; 1 acfr or the machine failed; 2 bad input; 3 done, but periods remain infeasible or runs differ.
+    """
+
+
+def _stop(number: int, _frame: object) -> None:
+    with contextlib.suppress(OSError):
+        os.write(2, b"\nStopped. Finished work is kept: run the same command to resume.\n")
+    raise SystemExit(128 + number)
+
+
+def main() -> None:
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"  # the workers are the parallelism
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    gc.set_threshold(200_000)  # imports make many objects and little garbage
+    try:
+        app()
+    except SystemExit as end:
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError, ValueError):
+                stream.flush()
+        # Do not wait for threads that are inside a solver. Every write is atomic, so they leave nothing half done.
+        os._exit(end.code if isinstance(end.code, int) else int(end.code is not None))

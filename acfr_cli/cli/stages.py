@@ -1,0 +1,41 @@
+"""`acfr run`, and a command for each stage."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from acfr_cli.cli import console
+from acfr_cli.cli.console import Debug, Force, Json, Overrides, Quiet, StudyFile, WorkerCount
+
+
+def command(stages: Sequence[str]) -> Callable[..., None]:
+    def run(
+        study: StudyFile,
+        out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default runs/<study>.")] = None,
+        overrides: Overrides = None,
+        workers: WorkerCount = None,
+        scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+        scheduler_file: Annotated[Path | None, typer.Option(help="The same, by its scheduler file.")] = None,
+        force: Force = False,
+        as_json: Json = False,
+        quiet: Quiet = False,
+        debug: Debug = False,
+    ) -> None:
+        with console.guarded(debug, quiet, as_json):
+            from acfr_cli.inputs.load import load_study
+            from acfr_cli.pipeline.run import run_study
+            from acfr_cli.report.closing import closing_text
+
+            loaded = load_study(study, overrides or ())
+            with console.progress_display(quiet) as progress:
+                result = run_study(
+                    loaded, out, stages=stages, workers=workers, force=force,
+                    scheduler=scheduler, scheduler_file=scheduler_file, progress=progress,
+                )  # fmt: skip
+            summary = result.summary
+            good = "restore" not in stages or summary["feasible_periods"] == summary["periods"]
+            console.conclude(summary, closing_text(summary, str(result.path)), good, as_json, quiet)
+
+    return run

@@ -1,0 +1,31 @@
+"""`acfr check` and `acfr init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from acfr_cli.cli import console
+from acfr_cli.cli.console import Debug, Json, Overrides, Quiet, StudyFile
+
+
+def check(
+    study: StudyFile, overrides: Overrides = None, as_json: Json = False, quiet: Quiet = False, debug: Debug = False
+) -> None:
+    """Read and validate every input, and say how it was read. Solves nothing."""
+    with console.guarded(debug, quiet, as_json):
+        from acfr_cli.inputs.load import load_study
+
+        loaded = load_study(study, overrides or ())
+        result = {"periods": len(loaded.time), "readings": loaded.readings, "notes": loaded.notes}
+        lines = [*loaded.readings, *(f"Note: {note}" for note in loaded.notes), f"{study}: ready to run."]
+        console.conclude(result, "\n".join(lines), True, as_json, quiet)
+
+
+def init(name: Annotated[str, typer.Argument(help="case30, case30_lpf, case118 or case118_lpf.")] = "case30") -> None:
+    """Copy a bundled study, commented, into the current folder."""
+    with console.guarded():
+        from acfr_cli.inputs.bundled import copy_study
+
+        files = copy_study(name, Path())
+        typer.echo(f"Wrote {', '.join(map(str, files))}. Next: acfr run {files[0]}")

@@ -1,0 +1,36 @@
+"""`acfr verify`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from acfr_cli.cli import console
+from acfr_cli.cli.console import Debug, Json, Quiet, RunFolder
+
+
+class Stage(StrEnum):
+    restored = "restored"
+    acpf = "acpf"
+
+
+def verify(
+    run: RunFolder,
+    stage: Annotated[Stage, typer.Option(help="The stage to check.")] = Stage.restored,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    debug: Debug = False,
+) -> None:
+    """Check a run again with PYPOWER's network model, not acfr's."""
+    with console.guarded(debug, quiet, as_json):
+        from acfr_cli.report import verify as checks
+        from acfr_cli.store.run import open_run
+
+        found = checks.verify(open_run(run), stage.value)
+        lines = [f"{run}: {found['feasible_periods']} of {found['periods']} periods are AC feasible."]
+        lines += [f"{count:>8}  fail the {name} check" for name, count in found["periods_failing"].items()]
+        if found["first_infeasible"]:
+            lines.append(f"The first: {', '.join(found['first_infeasible'])}.")
+        if wrong := found["falsely_called_feasible"]:
+            lines.append(f"The run calls {wrong} of them feasible: do not trust its tables. Run it again with --force.")
+        console.conclude(found, "\n".join(lines), found["feasible_periods"] == found["periods"], as_json, quiet)

@@ -1,0 +1,52 @@
+"""The closing summary of a run, as plain text: the paper's table 2, and what to do about the rest."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from acfr_cli.store.tables import FOLDERS
+
+MOST_CAUSES = 5
+_KINDS = {"branch": "flow", "voltage": "voltage", "gen_q": "Q", "gen_p": "P", "ramp": "ramp"}
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table whose first column is set to the left, and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows]
+
+
+def closing_text(summary: dict[str, Any], folder: str) -> str:
+    status, periods = summary["status"], summary["periods"]
+    if summary["feasible_periods"] is None:
+        verdict = f"{status['dispatched']} of {periods} periods are dispatched"
+    else:
+        when = "" if "restore" in summary["stages"] else " before restoration"
+        verdict = f"{status['feasible']} of {periods} periods are AC feasible{when}"
+    rest = [f"{count} {name}" for name, count in status.items() if count and name not in ("feasible", "dispatched")]
+    lines = [f"{summary['name']}: {verdict}{' (' + ', '.join(rest) + ')' if rest else ''}.", "", *_stage_table(summary), ""]
+    if "restore" in summary["stages"]:
+        lines.append(
+            f"Moved {summary['moved_mw']:,.1f} MW and {summary['moved_mvar']:,.1f} MVAr over all periods, in at most "
+            f"{summary['iterations']} steps. AFVR went from {summary['afvr'][0]:.2e} to {summary['afvr'][-1]:.2e}."
+        )
+    if starts := summary["starts"]:
+        most = ", ".join(f"{name} ({count})" for name, count in list(starts.items())[:MOST_CAUSES])
+        lines.append(f"Started idle units in {sum(starts.values())} unit-periods, most often {most}.")
+    if causes := summary["causes"]:
+        lines.append("Causes, by the periods that they affect (the periods table has each one's reason):")
+        lines += [f"{entry['periods']:>8}  {entry['cause']}" for entry in causes[:MOST_CAUSES]]
+        if len(causes) > MOST_CAUSES:
+            lines.append(f"{'':>8}  and {len(causes) - MOST_CAUSES} more in summary.json")
+    lines += [f"Note: {note}" for note in summary["notes"]]
+    return "\n".join([*lines, f"Results: {folder}"])
+
+
+def _stage_table(summary: dict[str, Any]) -> list[str]:
+    rows, before = [["stage", "cost", "change", "seconds", "violating", *_KINDS.values()]], None
+    for stage in summary["stages"]:
+        cost, violations = summary["cost"].get(FOLDERS[stage]), summary["violations"].get(FOLDERS[stage], {})
+        change = f"{cost / before - 1:+.4%}" if cost is not None and before else ""
+        counts = [str(violations.get(kind, "")) for kind in ("periods", *_KINDS)]
+        rows.append([stage, "" if cost is None else f"{cost:,.2f}", change, f"{summary['seconds'][stage]:.1f}", *counts])
+        before = before if cost is None else cost
+    return aligned(rows)

@@ -1,0 +1,120 @@
+"""Check a run again from its stored tables, with PYPOWER's network model and none of acfr's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypower.makeYbus import makeYbus
+
+from acfr_cli.grid import case as col
+from acfr_cli.grid.arrays import Array, Bools, Floats
+from acfr_cli.grid.limits import BALANCE_MVA, LARGEST_Q_MVAR, OUTPUT_MW, TOLERANCES, outside
+from acfr_cli.store.run import Run
+
+ROUNDING = 1 + 1e-6
+
+
+def verify(run: Run, stage: str = "restored") -> dict[str, Any]:
+    """Counts of feasible periods, of those that the run wrongly calls feasible, and of those that each check fails."""
+    run.require(stage)
+    checker, failures, claimed = _Checker.of(run, stage), [], []
+    for chunk in run.chunks():
+        skip = min(chunk.start, 1)
+        errors = checker.errors(slice(chunk.start - skip, chunk.stop))
+        failures.append(pd.DataFrame({name: ~(error <= ROUNDING).all(axis=1)[skip:] for name, error in errors.items()}))
+        periods = run.table(stage, "periods", chunk)
+        claimed.append(run.time[chunk].isin(periods.time[periods.status == "feasible"]))
+    failed, called_feasible = pd.concat(failures), np.concatenate(claimed)
+    broken = failed.any(axis=1).to_numpy()
+    return {
+        "periods": len(broken),
+        "feasible_periods": int((~broken).sum()),
+        "falsely_called_feasible": int((broken & called_feasible).sum()),
+        "first_infeasible": [time.isoformat() for time in run.time[broken][:5]],
+        "periods_failing": {name: int(count) for name, count in failed.sum().items() if count},
+    }
+
+
+@dataclass
+class _Checker:
+    run: Run
+    stage: str
+    position: Any  # from bus numbers to rows
+    live: Bools
+    admittances: tuple[Any, Any, Any]
+
+    @classmethod
+    def of(cls, run: Run, stage: str) -> "_Checker":
+        bus, branch = run.case.bus.copy(), run.case.branch.copy()
+        position, live = pd.Index(bus[:, col.BUS_I]).get_indexer, bus[:, col.BUS_TYPE] != col.ISOLATED
+        start, end = position(branch[:, col.F_BUS]), position(branch[:, col.T_BUS])
+        closed = (branch[:, col.BR_STATUS] > 0) & live[start] & live[end]
+        bus[:, col.BUS_I], branch[:, col.F_BUS], branch[:, col.T_BUS] = np.arange(len(bus)), start, end
+        branch[:, col.BR_STATUS], branch[~closed, col.BR_X] = closed, 1
+        return cls(run, stage, position, live, makeYbus(run.case.base_mva, bus, branch))
+
+    def stored(self, name: str, ids: Array, periods: slice) -> dict[str, Floats]:
+        """By period and element, matched by their labels. A row that is missing or repeated gives NaN."""
+        table = self.run.table(self.stage, name, periods).drop_duplicates(["time", name], keep=False)
+        rows, columns = self.run.time[periods].get_indexer(table.time), pd.Index(ids).get_indexer(table[name])
+        known, result = (rows >= 0) & (columns >= 0), {}
+        for column in table.columns.drop(["time", name]):
+            result[column] = np.full((periods.stop - periods.start, len(ids)), np.nan)
+            result[column][rows[known], columns[known]] = table[column].to_numpy(float, na_value=np.nan)[known]
+        return result
+
+    def errors(self, periods: slice) -> dict[str, Floats]:
+        """For each check, by period and element: the error over what is allowed."""
+        case, horizon, live, limits = self.run.case, self.run.horizon, self.live, self.run.manifest["study"]["limits"]
+        v_share, q_share, flow_share = TOLERANCES[limits["tolerance"]]
+        buses = self.stored("bus", case.bus[:, col.BUS_I].astype(int), periods)
+        gens = self.stored("gen", np.arange(len(case.gen)) + 1, periods)
+        branches = self.stored("branch", np.arange(len(case.branch)) + 1, periods)
+
+        host, p, q = self.position(case.gen[:, col.GEN_BUS]), gens["p_mw"], gens["q_mvar"]
+        on = ((horizon.on[periods] > 0) | (self.run.units["may_start"] & (gens["on"] == 1))) & live[host]
+        injection = -(horizon.pd[periods] + 1j * horizon.qd[periods])
+        np.add.at(injection.T, host, (p + 1j * q).T)
+        converters = self._add_links(injection, periods)
+
+        vm = buses["vm_pu"]
+        voltage = np.where(live, vm * np.exp(1j * np.deg2rad(buses["va_deg"])), 0)
+        ends = [voltage] + [voltage[:, self.position(case.branch[:, side])] for side in (col.F_BUS, col.T_BUS)]
+        at_bus, into_from, into_to = (
+            v * (y @ voltage.T).T.conj() * case.base_mva for v, y in zip(ends, self.admittances, strict=True)
+        )
+        both = np.hstack([into_from, into_to])
+        kept = np.hstack([branches["pf_mw"] + 1j * branches["qf_mvar"], branches["pt_mw"] + 1j * branches["qt_mvar"]])
+        rating = np.tile(np.where(case.branch[:, col.RATE_A] > 0, case.branch[:, col.RATE_A], np.inf), 2)
+
+        pmax, qmin, qmax = horizon.pmax[periods], case.gen[:, col.QMIN], case.gen[:, col.QMAX]
+        pmin, q_size = np.minimum(horizon.pmin[periods], pmax), np.minimum(np.maximum(abs(qmin), abs(qmax)), LARGEST_Q_MVAR)
+        steps = outside(np.diff(p, axis=0), -horizon.ramp_down, horizon.ramp_up) * (on[1:] & on[:-1])
+        vmin, vmax = case.bus[live, col.VMIN], case.bus[live, col.VMAX]
+        return {
+            "balance": np.abs(at_bus - injection)[:, live] / BALANCE_MVA,
+            "stored_flows": np.abs(kept - both) / OUTPUT_MW,
+            "voltage": np.maximum(vm[:, live] / vmax - 1, 1 - vm[:, live] / np.maximum(vmin, 1e-9)) / v_share,
+            "gen_p": outside(p, np.where(on, pmin, 0), np.where(on, pmax, 0)) / OUTPUT_MW,
+            "gen_q": outside(q, np.where(on, qmin, 0), np.where(on, qmax, 0)) / np.maximum(q_share * q_size, OUTPUT_MW),
+            "converter": converters / OUTPUT_MW,
+            "branch": (np.abs(both if limits["branch"] == "mva" else both.real) / rating - 1) / flow_share,
+            "ramp": np.pad(np.nan_to_num(steps), ((1, 0), (0, 0))) / OUTPUT_MW,
+        }
+
+    def _add_links(self, injection: Array, periods: slice) -> Floats:
+        """Add the HVDC links' injections. Returns how far their stored values are from the transfer and the limits."""
+        link = self.run.case.dcline
+        if not len(link):
+            return np.zeros((len(injection), 0))
+        stored = self.stored("dcline", np.arange(len(link)) + 1, periods)
+        start, end = self.position(link[:, col.DC_FROM]), self.position(link[:, col.DC_TO])
+        closed = (link[:, col.DC_STATUS] > 0) & self.live[start] & self.live[end]
+        sent = self.run.horizon.transfer[periods] * closed
+        arriving = (sent * (1 - link[:, col.DC_LOSS1]) - link[:, col.DC_LOSS0]) * closed
+        np.add.at(injection.T, start, (-sent + 1j * stored["qf_mvar"]).T)
+        np.add.at(injection.T, end, (arriving + 1j * stored["qt_mvar"]).T)
+        low_f, high_f, low_t, high_t = np.where(closed, link[:, col.DC_QMINF : col.DC_QMAXT + 1].T, 0)
+        reactive = outside(stored["qf_mvar"], low_f, high_f), outside(stored["qt_mvar"], low_t, high_t)
+        return np.hstack([*reactive, np.abs(stored["pf_mw"] - sent), np.abs(stored["pt_mw"] - arriving)])

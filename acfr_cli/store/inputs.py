@@ -1,0 +1,82 @@
+"""`inputs/` of a run folder: the network, the names and the series, as acfr read them."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from acfr_cli.grid.case import Case
+from acfr_cli.grid.horizon import Horizon, Profile
+from acfr_cli.inputs.study import Study
+from acfr_cli.store import parquet
+
+HEADERS = {
+    "bus": "bus type pd qd gs bs area vm va base_kv zone vmax vmin",
+    "gen": "bus pg qg qmax qmin vg mbase status pmax pmin",
+    "branch": "from to r x b rate_a rate_b rate_c tap shift status angmin angmax",
+    "dcline": "from to status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1",
+}
+PROFILES = "pd", "qd", "on", "pmin", "pmax", "schedule", "transfer"
+
+
+def encode(study: Study) -> Iterator[tuple[str, bytes | memoryview]]:
+    """Each file's name and content."""
+    case, horizon = study.case, study.horizon
+    tables: dict[str, parquet.Columns] = {"periods": {"time": pa.array(study.time)}}
+    for name, header in HEADERS.items():
+        tables[name] = dict(zip(header.split(), getattr(case, name).T, strict=True))
+        if names := getattr(case, f"{name}_names"):
+            tables[name] = {**tables[name], "name": list(names)}
+    if case.gencost is not None:
+        tables["gencost"] = {str(k): column for k, column in enumerate(case.gencost.T)}
+    tables["units"] = {
+        "ramp_up": horizon.ramp_up, "ramp_down": horizon.ramp_down,
+        "may_start": study.may_start, "held": study.held, "weight": study.weight,
+    }  # fmt: skip
+    for name in PROFILES:
+        profile = getattr(horizon, name)
+        tables[f"series/{name}_elements"] = {"base": profile.base, "column": profile.column}
+        tables[f"series/{name}_values"] = {"value": profile.table.ravel()}
+    for name, columns in tables.items():
+        yield f"inputs/{name}.parquet", parquet.encode(columns)
+    facts = {"base_mva": case.base_mva, "period_hours": horizon.hours, "has_costs": case.gencost is not None}
+    yield "inputs/case.json", json.dumps({**facts, "notes": case.notes}, indent=2).encode()
+
+
+def read_time(folder: Path) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(parquet.read(folder / "periods.parquet")["time"].to_pandas(), name="time")
+
+
+def read_units(folder: Path) -> dict[str, np.ndarray]:
+    table = parquet.read(folder / "units.parquet")
+    return {name: table[name].to_numpy() for name in table.column_names}
+
+
+def _facts(folder: Path) -> dict:
+    try:
+        return json.loads((folder / "case.json").read_bytes())
+    except (OSError, ValueError) as error:
+        raise parquet.damaged(folder / "case.json") from error
+
+
+def read_case(folder: Path) -> Case:
+    facts, fields = _facts(folder), {}
+    for name, header in HEADERS.items():
+        table = parquet.read(folder / f"{name}.parquet")
+        fields[name] = parquet.matrix(table.select(header.split()))
+        fields[f"{name}_names"] = tuple(table["name"].to_pylist()) if "name" in table.column_names else ()
+    gencost = parquet.matrix(parquet.read(folder / "gencost.parquet")) if facts["has_costs"] else None
+    return Case(base_mva=facts["base_mva"], gencost=gencost, notes=tuple(facts["notes"]), **fields)
+
+
+def read_horizon(folder: Path) -> Horizon:
+    periods, units, profiles = len(read_time(folder)), read_units(folder), {}
+    for name in PROFILES:
+        elements = parquet.read(folder / f"series/{name}_elements.parquet")
+        values = parquet.read(folder / f"series/{name}_values.parquet")["value"].to_numpy()
+        table = values.reshape(periods, len(values) // periods)
+        profiles[name] = Profile(elements["base"].to_numpy(), elements["column"].to_numpy(), table)
+    return Horizon(_facts(folder)["period_hours"], ramp_up=units["ramp_up"], ramp_down=units["ramp_down"], **profiles)

@@ -1,0 +1,78 @@
+"""What a stage has finished: a receipt for each part of its tables, and the drafts that parts are made from."""
+
+import io
+import json
+import logging
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from acfr_cli.grid.operation import Operation
+from acfr_cli.store import parquet
+from acfr_cli.store.folder import PRIVATE, Folder
+from acfr_cli.store.run import read_json
+from acfr_cli.store.tables import FOLDERS, part_name
+
+log = logging.getLogger("acfr")
+
+
+@dataclass(frozen=True)
+class StageStore:
+    """One stage's files. `key` is the fingerprint of all that the stage depends on: work under another is stale."""
+
+    folder: Folder
+    stage: str
+    key: str
+
+    def _private(self, name: str) -> str:
+        return f"{PRIVATE}/{self.stage}/{self.key}/{name}"
+
+    def clear(self) -> None:
+        self.folder.remove(f"{PRIVATE}/{self.stage}/", f"{FOLDERS[self.stage]}/")
+
+    def write_note(self, name: str, content: Mapping[str, Any]) -> None:
+        self.folder.write(self._private(f"{name}.json"), json.dumps(content).encode())
+
+    def read_note(self, name: str) -> dict[str, Any] | None:
+        return read_json(self.folder.path / self._private(f"{name}.json"))
+
+    def write_part(self, part: int, tables: Mapping[str, parquet.Columns], figures: Mapping[str, Any]) -> None:
+        """The receipt goes last, and holds each file's checksum and the part's figures for the summary."""
+        checksums = {}
+        for table, columns in tables.items():
+            data = parquet.encode(columns)
+            self.folder.write(part_name(FOLDERS[self.stage], table, part), data)
+            checksums[table] = zlib.crc32(data)
+        self.write_note(f"part-{part}", {"checksums": checksums, "figures": figures})
+
+    def receipt(self, part: int) -> dict[str, Any]:
+        return self.read_note(f"part-{part}") or {}
+
+    def has_part(self, part: int) -> bool:
+        checksums = self.receipt(part).get("checksums", {})
+        for table, checksum in checksums.items():
+            path = self.folder.path / part_name(FOLDERS[self.stage], table, part)
+            if not path.is_file() or zlib.crc32(path.read_bytes()) != checksum:
+                log.warning("%s is missing or damaged, and must be made again.", path)
+                return False
+        return bool(checksums)
+
+    def write_draft(self, draft: int, state: Operation) -> None:
+        arrays: dict[str, Any] = {name: a.astype(str) if a.dtype == object else a for name, a in state.arrays().items()}
+        data = io.BytesIO()
+        np.savez(data, **arrays)
+        self.folder.write(self._private(f"draft-{draft}.npz"), data.getbuffer())
+
+    def read_draft(self, draft: int) -> Operation | None:
+        try:
+            with (self.folder.path / self._private(f"draft-{draft}.npz")).open("rb") as file, np.load(file) as arrays:
+                return Operation(**{name: a.astype(object) if a.dtype.kind == "U" else a for name, a in arrays.items()})
+        except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile):
+            return None
+
+    def drop_drafts(self) -> None:
+        self.folder.remove(self._private("draft-"))
