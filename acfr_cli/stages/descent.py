@@ -37,7 +37,7 @@ class Workbench:
 
     def __init__(self, settings: Settings, task: Task) -> None:
         self.settings, self.likeness = settings, np.hstack([task.pg, task.qg])
-        self.chain = Chain(len(task), settings.rules, settings.solver)
+        self.chain = Chain(task, settings.rules, settings.solver)
         self.model = RestoreModel(settings, np.zeros(0, np.int64))
         self.control = Control.fresh(settings, len(task))
 

@@ -58,7 +58,7 @@ def _import_schedule(settings: Settings, conditions: Conditions, result: Operati
 def _optimise(settings: Settings, conditions: Conditions, result: Operation, todo: Bools, frozen: Bools) -> None:
     """Solve the `todo` periods, then add flow limits and join windows until nothing is broken."""
     network = settings.network
-    chain = Chain(len(result), settings.rules, settings.solver)
+    chain = Chain(conditions, settings.rules, settings.solver)
     likeness, penalty = np.hstack([conditions.pd, _capacity(conditions)]), np.full(len(result), RAMP_PENALTY)
     inherited, model, rounds = result.joined.copy(), None, 0
     inherited[0] = False

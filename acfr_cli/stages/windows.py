@@ -8,6 +8,7 @@ anyway, which makes the result the optimum of the whole horizon.
 import numpy as np
 
 from acfr_cli.grid.arrays import Bools, Floats, Ints
+from acfr_cli.grid.horizon import Conditions
 from acfr_cli.grid.limits import Rules, outside
 from acfr_cli.solvers.program import FAR, Basis, Layout, Program, Solution, indices
 from acfr_cli.solvers.solve import solve
@@ -18,9 +19,10 @@ SLACK = 1e-7  # per unit: less than this beyond a ramp is rounding
 class Chain:
     """Consecutive periods: which are joined to the one before, and the bases that their next solves start from."""
 
-    def __init__(self, periods: int, rules: Rules, solver: str) -> None:
-        self.solver = solver
-        self.units = np.flatnonzero(np.isfinite(rules.ramp_up) | np.isfinite(rules.ramp_down))
+    def __init__(self, conditions: Conditions, rules: Rules, solver: str) -> None:
+        self.solver, periods = solver, len(conditions)
+        span = conditions.pmax.max(axis=0) - conditions.pmin.min(axis=0)
+        self.units = np.flatnonzero(np.minimum(rules.ramp_up, rules.ramp_down) < span)  # whose ramps can bind
         self.up, self.down = rules.ramp_up[self.units], rules.ramp_down[self.units]
         self.joined = np.zeros(periods, bool)
         self._alone = Basis.unknown(periods, 0)
