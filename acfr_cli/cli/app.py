@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from acfr_cli.cli import export, stages, studies, verify
+from acfr_cli.cli import diff, export, report, stages, studies, sweep, verify
 from acfr_cli.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -23,7 +23,7 @@ _STAGES = {
 app.command("run", help="Run all stages, reusing finished work that is still current.")(stages.command(tuple(_STAGES)))
 for _stage, _help in _STAGES.items():
     app.command(_stage, help=_help)(stages.command((_stage,)))
-for _command in (studies.check, verify.verify, export.export, studies.init):
+for _command in (studies.check, verify.verify, report.report, diff.diff, sweep.sweep, export.export, studies.init):
     app.command()(_command)
 
 

@@ -1,4 +1,4 @@
-"""The studies that come with acfr."""
+"""The studies and sweeps that come with acfr."""
 
 import os
 import re
@@ -10,23 +10,26 @@ from acfr_cli.inputs.names import listing, suggestion
 PACKAGE = Path(__file__).resolve().parents[1]
 ROOT = PACKAGE / "bundled" if (PACKAGE / "bundled" / "configs").is_dir() else PACKAGE.parent  # a wheel, or a clone
 CONFIGS = ROOT / "configs"
+KINDS = {"study": ("studies", CONFIGS), "sweep": ("sweeps", CONFIGS / "sweeps")}
 
 
-def names() -> list[str]:
-    return sorted(path.name for path in CONFIGS.glob("*.yaml"))
+def names(kind: str = "study") -> list[str]:
+    return sorted(path.name for path in KINDS[kind][1].glob("*.yaml"))
 
 
-def find(name: str | Path) -> Path:
-    """The study file at this path or, where there is none, the bundled study of this name."""
-    return Path(name) if os.path.isfile(name) else _bundled(str(name), "no such study file or bundled study")  # noqa: PTH113
+def find(name: str | Path, kind: str = "study", folder: Path = Path()) -> Path:
+    """The file at this path from `folder` or, where there is none, the bundled study or sweep of this name."""
+    if os.path.isfile(folder / name):  # noqa: PTH113 (Path's own can raise)
+        return folder / name
+    return _bundled(str(name), f"no such {kind} file or bundled {kind}", kind, folder)
 
 
-def _bundled(name: str, trouble: str) -> Path:
-    file = name if name.endswith(".yaml") else f"{name}.yaml"
-    if file not in names():
-        hint = suggestion(file, [*names(), *map(str, Path().glob("*.y*ml"))]) or "check the path."
-        raise InputError(f"{name}: {trouble}; {hint} The bundled studies are {listing(names())}")
-    return CONFIGS / file
+def _bundled(name: str, trouble: str, kind: str = "study", folder: Path = Path()) -> Path:
+    file, known, (plural, home) = name if name.endswith(".yaml") else f"{name}.yaml", names(kind), KINDS[kind]
+    if file not in known:
+        hint = suggestion(file, [*known, *(path.name for path in folder.glob("*.y*ml"))]) or "check the path."
+        raise InputError(f"{name}: {trouble}; {hint} The bundled {plural} are {listing(known)}")
+    return home / file
 
 
 def copy_study(name: str, folder: Path) -> list[Path]:

@@ -1,0 +1,27 @@
+"""The stages' costs, like for like."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from acfr_cli.grid.arrays import Rows
+from acfr_cli.store.run import Run
+
+
+@dataclass(frozen=True)
+class StageCosts:
+    """Summed over the periods that every stage solved: a period that diverged must not look like a saving."""
+
+    periods: int
+    total: dict[str, float]  # by stage folder; empty if the case has no costs, or no period was solved
+
+    @classmethod
+    def of(cls, run: Run, among: Rows = slice(None)) -> "StageCosts":
+        costs = {stage: run.table(stage, "periods").cost for stage in run.stages if stage != "pfr"}
+        common = pd.DataFrame(costs).iloc[among].dropna()
+        return cls(len(common), {stage: float(common[stage].sum()) for stage in costs if len(common)})
+
+    def added(self, stage: str) -> float | None:
+        """What `acpf` or `restored` adds, as a share of the cost before it."""
+        before = self.total.get({"acpf": "dispatch", "restored": "acpf"}.get(stage, ""))
+        return (self.total[stage] - before) / abs(before) if before and stage in self.total else None

@@ -1,0 +1,124 @@
+"""What is compared: a run folder, or a summary that was kept of one."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, Field, ValidationError
+
+from acfr_cli.errors import InputError
+from acfr_cli.grid.arrays import Array
+from acfr_cli.grid.case import BUS_I
+from acfr_cli.inputs.limits import MAX_PERIODS
+from acfr_cli.store.run import Run, open_run, read_json, require_known_format
+
+
+class _Stretch(BaseModel):
+    start: int
+    periods: int
+    status: str
+
+
+class _Summary(BaseModel):
+    """The part of `summary.json` that a comparison reads."""
+
+    format_version: int
+    stages: Annotated[list[Literal["dispatch", "pfr", "powerflow", "restore"]], Field(min_length=1)]
+    periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)]
+    first_period: datetime
+    period_hours: Annotated[float, Field(gt=0)]
+    status: dict[str, int]
+    cost: dict[str, float | None]
+    violations: dict[str, dict[str, int]]
+    afvr: list[float]
+    moved_mw: float | None
+    moved_mvar: float | None
+    starts: dict[str, int]
+    not_feasible: list[_Stretch]
+    study: dict[str, Any]
+    inputs: dict[str, str]
+    packages: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Side:
+    summary: dict[str, Any]
+    run: Run | None
+
+    @cached_property
+    def time(self) -> pd.DatetimeIndex:
+        if self.run:
+            return self.run.time
+        step = pd.Timedelta(seconds=round(self.summary["period_hours"] * 3600))
+        return pd.date_range(self.summary["first_period"], periods=self.summary["periods"], freq=step)
+
+    @property
+    def span(self) -> str:
+        minutes = self.summary["period_hours"] * 60
+        return f"{self.summary['periods']} periods of {minutes:g} minutes from {self.time[0].isoformat()}"
+
+    @cached_property
+    def status(self) -> Array:
+        """By period, after restoration."""
+        status = np.full(self.summary["periods"], "feasible", object)
+        for stretch in self.summary["not_feasible"]:
+            status[stretch["start"] : stretch["start"] + stretch["periods"]] = stretch["status"]
+        return status
+
+    @cached_property
+    def elements(self) -> tuple[Any, ...]:
+        """Equal for two runs whose tables have the same rows in each period."""
+        case = self.run.case if self.run else None
+        return (case.bus[:, BUS_I].tolist(), len(case.gen), len(case.branch), len(case.dcline)) if case else ()
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """The periods that two sides share, as a slice of each."""
+
+    a: slice
+    b: slice
+    whole: bool
+
+    @property
+    def periods(self) -> int:
+        return self.a.stop - self.a.start
+
+    @classmethod
+    def of(cls, one: Side, other: Side) -> "Overlap":
+        if one.span == other.span:
+            return cls(slice(0, len(one.time)), slice(0, len(one.time)), whole=True)
+        in_other = other.time.tz_localize(None).get_indexer(one.time.tz_localize(None))
+        shared = np.flatnonzero(in_other >= 0)
+        if not len(shared) or one.summary["period_hours"] != other.summary["period_hours"]:
+            return cls(slice(0, 0), slice(0, 0), whole=False)
+        a, b = int(shared[0]), int(in_other[shared[0]])
+        return cls(slice(a, a + len(shared)), slice(b, b + len(shared)), whole=False)
+
+
+def open_side(path: str | Path) -> Side:
+    path = Path(path)
+    if (path / "manifest.json").exists():
+        run = open_run(path)
+        return Side(_checked(path / "summary.json", run.summary), run)
+    file = path / "summary.json" if path.is_dir() else path
+    summary = read_json(file)
+    if summary is None:
+        trouble = "is not a JSON object" if file.exists() else "does not exist"
+        raise InputError(f"{file}: {trouble}. Give a run folder, or a summary.json that was kept of one.")
+    require_known_format(file, summary)
+    return Side(_checked(file, summary), None)
+
+
+def _checked(file: Path, summary: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return _Summary.model_validate(summary).model_dump()
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(
+            f"{file}: not the summary of a run, as `{key}` is missing or damaged. Give a summary.json as acfr wrote it."
+        ) from None

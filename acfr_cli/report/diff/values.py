@@ -1,0 +1,114 @@
+"""The values in which two runs differ: those of their tables, or else the totals of their summaries."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from acfr_cli.grid.arrays import Array, Floats
+from acfr_cli.report.diff.sides import Overlap
+from acfr_cli.report.export.tables import BY_ELEMENT
+from acfr_cli.report.labels import element_labels
+from acfr_cli.report.tolerances import Tolerances
+from acfr_cli.store.run import Run
+from acfr_cli.store.tables import FOLDERS
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The largest difference in one quantity. A value is None where its side has no solution."""
+
+    stage: str
+    quantity: str
+    a: float | None
+    b: float | None
+    tolerance: float
+    values: int = 1  # how many are beyond the tolerance
+    time: str = ""
+    element: str = ""
+
+    @property
+    def size(self) -> float:
+        return math.inf if self.a is None or self.b is None else abs(self.b - self.a)
+
+    @property
+    def severity(self) -> float:
+        return self.size / self.tolerance if self.tolerance else math.inf
+
+
+def table_differences(
+    a: Run, b: Run, stages: Sequence[str], overlap: Overlap, tolerances: Tolerances
+) -> list[Difference]:
+    """Every value of every element, and each period's cost, a chunk at a time."""
+    found: dict[tuple[str, str], Difference] = {}
+    labels, shift = element_labels(a.case) | {"periods": [""]}, overlap.b.start - overlap.a.start
+    for chunk in a.chunks():
+        start, stop = max(chunk.start, overlap.a.start), min(chunk.stop, overlap.a.stop)
+        for stage in stages if start < stop else ():
+            others = dict(_quantities(b, FOLDERS[stage], slice(start + shift, stop + shift)))
+            for quantity, x in _quantities(a, FOLDERS[stage], slice(start, stop)):
+                y = others.get(quantity, x)  # only an LPF dispatch has voltages, for example
+                allowed = np.broadcast_to(_allowed(quantity, x, y, tolerances), x.shape)
+                gap = np.abs(x - y)
+                beyond = (gap > allowed) | (np.isnan(x) != np.isnan(y))
+                if not beyond.any():
+                    continue
+                # A number says more than a missing solution, which the statuses show too.
+                t, k = np.unravel_index(np.where(beyond, np.nan_to_num(gap), -1).argmax(), x.shape)
+                place = a.time[start + t].isoformat(), labels[quantity.partition(".")[0]][k]
+                values = _number(x[t, k]), _number(y[t, k]), float(allowed[t, k]), int(beyond.sum())
+                new = Difference(stage, quantity, *values, *place)
+                found[stage, quantity] = _joined(found.get((stage, quantity)), new)
+    return list(found.values())
+
+
+def _quantities(run: Run, folder: str, periods: slice) -> Iterator[tuple[str, Floats]]:
+    for table in run.summary["tables"][folder]:
+        if table in BY_ELEMENT:
+            for column, values in run.arrays(folder, table, periods).items():
+                yield f"{table}.{column}", values.astype(float)
+    yield "periods.cost", run.table(folder, "periods", periods)[["cost"]].to_numpy(float)
+
+
+def _allowed(quantity: str, x: Floats, y: Floats, tolerances: Tolerances) -> Array | float:
+    if quantity == "periods.cost":
+        return tolerances.cost * np.fmax(np.abs(x), np.abs(y))
+    special = {"bus.vm_pu": tolerances.voltage, "bus.va_deg": tolerances.angle, "gen.on": 0.0}
+    return special.get(quantity, tolerances.power)
+
+
+def _number(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
+
+
+def _joined(old: Difference | None, new: Difference) -> Difference:
+    if old is None:
+        return new
+    larger = max(old, new, key=lambda found: found.size if math.isfinite(found.size) else 0)
+    return replace(larger, values=old.values + new.values)
+
+
+def total_differences(
+    a: dict[str, Any], b: dict[str, Any], stages: Sequence[str], tolerances: Tolerances
+) -> list[Difference]:
+    """The figures of two summaries over the same periods."""
+    figures: list[Difference] = []
+    for stage in stages:
+        folder = FOLDERS[stage]
+        costs = a["cost"].get(folder), b["cost"].get(folder)
+        figures.append(Difference(stage, "cost", *costs, tolerances.cost * max(abs(cost or 0) for cost in costs)))
+        counts = {"violations": [side["violations"].get(folder, {}) for side in (a, b)]}
+        if stage == "dispatch":
+            x, y = (side["status"].get("undispatched") for side in (a, b))
+            figures.append(Difference(stage, "undispatched", x, y, 0))
+        elif stage == "powerflow":
+            figures.append(Difference(stage, "afvr", sum(a["afvr"][:1]), sum(b["afvr"][:1]), tolerances.voltage))
+        elif stage == "restore":
+            counts["starts"] = [a["starts"], b["starts"]]
+            allowed = tolerances.power * a["periods"]
+            figures += [Difference(stage, name, a[name], b[name], allowed) for name in ("moved_mw", "moved_mvar")]
+        for name, (x, y) in counts.items():
+            figures += [Difference(stage, f"{name}.{k}", x.get(k, 0), y.get(k, 0), tolerances.count) for k in x | y]
+    return [found for found in figures if found.a != found.b and found.size > found.tolerance]

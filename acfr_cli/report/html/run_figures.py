@@ -1,0 +1,130 @@
+"""The figures of a whole run: load, violations by day and hour, AFVR, and cost and time by stage."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps, dates
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import ListedColormap, Normalize, to_hex
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from acfr_cli.grid.arrays import Floats
+from acfr_cli.report.costs import StageCosts
+from acfr_cli.report.html.style import STAGE_COLOURS, STAGE_NAMES, WIDTH, WORK_NAMES
+from acfr_cli.report.html.survey import Survey
+from acfr_cli.store.run import Run
+from acfr_cli.store.tables import FOLDERS
+
+MOST_POINTS = 1500  # a longer load curve is drawn by day
+MOST_SLOTS = 96  # rows of a day in the map
+_STATUS_COLOURS = {"feasible": "#d7e9f5", "diverged": "#7b3294", "undispatched": "#222222"}  # the worst last
+
+
+def load_curve(run: Run, found: Survey, marked: int) -> Figure:
+    figure = Figure(figsize=(WIDTH, 2.5))
+    axes, load = figure.subplots(), pd.Series(found.load, run.time.tz_localize(None))
+    colour = STAGE_COLOURS["restored"]
+    if len(load) > MOST_POINTS and (load.index[-1] - load.index[0]).days > 30:
+        days = load.resample("D").agg(["min", "mean", "max"]).dropna()
+        noon = days.index + pd.Timedelta(hours=12)
+        axes.fill_between(noon, days["min"], days["max"], color=colour, alpha=0.25, lw=0, label="Daily range")
+        axes.plot(noon, days["mean"], color=colour, lw=1, label="Daily mean")
+    else:
+        axes.plot(load.index, load, color=colour, lw=1.2, label="System load")
+    axes.plot(load.index[[marked]], load.iloc[[marked]], "o", color="black", ms=5, label="The period in detail")
+    axes.set(ylabel="Load, MW", xlabel="Time, UTC" if run.time.tz else None)
+    axes.margins(x=0.01)
+    axes.grid(axis="y")
+    _date_ticks(axes.xaxis)
+    figure.legend(loc="outside upper right", ncols=3)
+    return figure
+
+
+def _date_ticks(axis: Axis) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=14)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def violation_map(run: Run, found: Survey) -> Figure:
+    """A cell that holds several periods shows the worst."""
+    stages, time = list(found.violators), run.time.tz_localize(None)
+    slots = int(np.clip(round(24 / run.summary["period_hours"]), 1, MOST_SLOTS))
+    day = (time.normalize() - time[0].normalize()).days.to_numpy()
+    slot = ((time - time.normalize()).total_seconds().to_numpy() * slots // 86400).astype(int)
+    days = pd.date_range(time[0].normalize(), periods=day[-1] + 2, freq="D")
+    most = max(2, *(found.periods[stage].violations.max() for stage in stages))
+    heat = ListedColormap(colormaps["YlOrRd"](np.linspace(0.25, 0.9, 64)))
+
+    def cells(values: Floats) -> Floats:
+        grid = np.full((slots, len(days) - 1), np.nan)
+        np.fmax.at(grid, (slot, day), values)
+        return grid
+
+    figure = Figure(figsize=(WIDTH, 0.7 + 1.7 * len(stages)))
+    panels, edges = figure.subplots(len(stages), sharex=True, squeeze=False)[:, 0], np.linspace(0, 24, slots + 1)
+    for axes, stage in zip(panels, stages, strict=True):
+        status, count = found.periods[stage].status, found.periods[stage].violations
+        kind = cells(status.map({name: k for k, name in enumerate(_STATUS_COLOURS)}).to_numpy(float))
+        counts = np.where(kind > 0, np.nan, cells(count.where(count > 0).to_numpy()))
+        flat = ListedColormap(list(_STATUS_COLOURS.values()))
+        axes.pcolormesh(days, edges, kind, cmap=flat, norm=Normalize(-0.5, 2.5), rasterized=True)
+        mesh = axes.pcolormesh(days, edges, counts, cmap=heat, norm=Normalize(1, most), rasterized=True)
+        title = f"{STAGE_NAMES[stage]}: {(status == 'feasible').sum():,} of {len(status):,} periods feasible"
+        axes.set(title=title, ylabel="Hour, UTC" if run.time.tz else "Hour of the day", yticks=range(0, 25, 6))
+    if len(days) > 22:
+        _date_ticks(panels[-1].xaxis)
+    else:
+        panels[-1].set_xticks(days[:-1] + pd.Timedelta(hours=12), days[:-1].strftime("%d\n%b"))
+    ticks = MaxNLocator(6, integer=True)
+    figure.colorbar(mesh, ax=panels, label="Limits violated in the period", ticks=ticks, pad=0.015, aspect=25)
+    seen = {status for stage in stages for status in found.periods[stage].status.unique()}
+    colours = {"violated": to_hex(heat(0.4)), **_STATUS_COLOURS}
+    keys = [Patch(color=colour, label=status.capitalize()) for status, colour in colours.items() if status in seen]
+    figure.legend(handles=keys, loc="outside upper right", ncols=4)
+    return figure
+
+
+def afvr_curve(afvr: list[float]) -> Figure:
+    """On a log scale if it spans decades. A zero is then drawn at the foot, and known by its label."""
+    figure = Figure(figsize=(WIDTH, 2.3))
+    axes, shown, last = figure.subplots(), np.array(afvr), len(afvr) - 1
+    least = max(shown[shown > 0].min(), shown.max() * 1e-12)
+    if shown.max() > 100 * least:
+        shown = np.maximum(shown, least / 10)
+        axes.set_yscale("log")
+    axes.plot(shown, "o-", color=STAGE_COLOURS["restored"], ms=4)
+    for step in (0, last):
+        axes.annotate(f"{afvr[step]:.3g}", (step, shown[step]), (5, 5), textcoords="offset points")
+    axes.set(xlabel="Restoration step (0 is the first power flow)", ylabel="AFVR, pu")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter("{x:.3g}")
+    axes.margins(y=0.2)
+    axes.set_xlim(-0.02 * last, 1.08 * last)
+    if axes.get_yscale() == "linear":
+        axes.set_ylim(bottom=-0.04 * shown.max())
+    axes.grid(axis="y")
+    return figure
+
+
+def stage_bars(run: Run, costs: StageCosts) -> Figure:
+    added = {stage: 100 * share for stage in run.stages if (share := costs.added(stage)) is not None}
+    seconds = {FOLDERS[stage]: value for stage, value in run.summary["seconds"].items()}
+    figure = Figure(figsize=(WIDTH, 1.8))
+    panels = figure.subplots(1, 1 + bool(added), squeeze=False)[0]
+    if added:
+        _bars(panels[0], added, "{:+.3g}%", "Cost added to the stage before, %")
+    _bars(panels[-1], seconds, "{:,.1f} s", "Time, s")
+    return figure
+
+
+def _bars(axes: Axes, values: dict[str, float], form: str, label: str) -> None:
+    names, colours = [WORK_NAMES[stage] for stage in values], [STAGE_COLOURS[stage] for stage in values]
+    bars = axes.barh(names, list(values.values()), color=colours, height=0.6)
+    axes.bar_label(bars, list(map(form.format, values.values())), padding=3)
+    low, high = min(0, *values.values()), max(0, *values.values())
+    room = 0.25 * (high - low) or 1
+    axes.set(xlabel=label, xlim=(low - room * (low < 0), high + room))
+    axes.invert_yaxis()

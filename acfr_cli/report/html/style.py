@@ -1,0 +1,59 @@
+"""What the figures share: their look, and the way that they become files."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+WIDTH = 10.0  # inches
+STAGE_NAMES = {"dispatch": "Dispatch", "pfr": "PFR", "acpf": "First power flow", "restored": "Restored"}  # as states
+WORK_NAMES = STAGE_NAMES | {"restored": "Restoration"}  # as what takes time and adds cost
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+STAGE_COLOURS = {"dispatch": "#666666", "pfr": "#009e73", "acpf": "#d55e00", "restored": "#0072b2"}
+
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,  # a `$` in a user's name is just that
+    "svg.fonttype": "none",  # the browser's fonts cover every script
+    "svg.hashsalt": "acfr",
+    "pdf.fonttype": 42,
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e4e4e4",
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "figure.constrained_layout.wspace": 0.05,
+    "savefig.dpi": 200,
+}
+_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+FORMATS = tuple(_UNDATED)
+
+
+@contextlib.contextmanager
+def drawing() -> Iterator[None]:
+    """Figures are made and saved inside this, so that the user's own matplotlib settings do not reach them."""
+    with matplotlib.style.context(["default", _SETTINGS]):
+        yield
+
+
+def encode(figure: Figure, kind: str) -> bytes:
+    data = io.BytesIO()
+    with warnings.catch_warnings():
+        if kind == "svg":
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(data, format=kind, metadata=_UNDATED[kind])
+    return data.getvalue()
+
+
+def short(name: str, longest: int = 26) -> str:
+    """A name for an axis, without the control characters that SVG cannot hold."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return name if len(name) <= longest else f"{name[: longest - 1]}…"

@@ -1,0 +1,81 @@
+"""One pass over a run, a chunk at a time: what the report needs by period and by element."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from acfr_cli.grid.arrays import Floats
+from acfr_cli.grid.case import BUS_I, BUS_TYPE, ISOLATED
+from acfr_cli.report.export import AC_STAGES
+from acfr_cli.report.export.tables import VIOLATORS
+from acfr_cli.report.labels import element_labels
+from acfr_cli.store.run import Run
+
+_BY = ["kind", "element"]
+
+
+@dataclass(frozen=True)
+class Survey:
+    load: Floats  # MW, by period
+    periods: dict[str, pd.DataFrame]  # by stage: `status`, and in AC stages the number of `violations`
+    violators: dict[str, pd.DataFrame]  # by AC stage, kind and element: the `periods`, and the worst violation
+    moves: pd.DataFrame  # by unit, over the feasible periods: MWh `up` and `down`, `reactive` MVArh, the `largest` MW
+    examples: dict[str, tuple[pd.Timestamp, str, str]]  # by cause: its first period's time, status and reason
+
+
+def survey(run: Run) -> Survey:
+    live = run.case.bus[:, BUS_TYPE] != ISOLATED
+    load = np.concatenate([run.horizon.pd[chunk] @ live for chunk in run.chunks()])
+    periods = {stage: run.table(stage, "periods")[["status"]] for stage in run.stages}
+    violators = {}
+    for stage in (stage for stage in AC_STAGES if stage in run.stages):
+        violators[stage], periods[stage]["violations"] = _violations(run, stage)
+    return Survey(load, periods, violators, _moves(run, periods), _examples(run))
+
+
+def _violations(run: Run, stage: str) -> tuple[pd.DataFrame, Floats]:
+    worst, counts = pd.DataFrame(), np.zeros(len(run.time))
+    for chunk in run.chunks():
+        found = run.table(stage, "violations", chunk)
+        counts[chunk] = found.time.value_counts().reindex(run.time[chunk], fill_value=0)
+        found = found.assign(periods=1, excess=(found.value - found.limit).abs())
+        if len(found) or worst.empty:
+            both = pd.concat([worst, found]) if len(worst) else found
+            both = both.sort_values("excess", ascending=False, kind="stable", ignore_index=True)
+            worst = both.assign(periods=both.groupby(_BY).periods.transform("sum")).drop_duplicates(_BY)
+    labels, row_of = element_labels(run.case), {int(bus): row for row, bus in enumerate(run.case.bus[:, BUS_I])}
+    tables = [VIOLATORS.get(kind, "gen") for kind in worst.kind]
+    names = [labels[t][row_of[e] if t == "bus" else e - 1] for t, e in zip(tables, worst.element, strict=True)]
+    return worst.assign(table=tables, label=names).set_index(_BY), counts
+
+
+def _moves(run: Run, periods: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """From the first power flow or, where that diverged, from its set-points: as in the summary."""
+    columns = ["periods", "up", "down", "reactive", "largest", "started"]
+    moves = pd.DataFrame(0.0, index=element_labels(run.case)["gen"], columns=columns)
+    if "restored" not in run.stages:
+        return moves
+    feasible, hours = (periods["restored"].status == "feasible").to_numpy(), run.summary["period_hours"]
+    for chunk in run.chunks():
+        planned, first, last = (run.arrays(stage, "gen", chunk) for stage in ("pfr", "acpf", "restored"))
+        p, q = (
+            (last[name] - np.where(np.isnan(first[name]), planned[name], first[name]))[feasible[chunk]]
+            for name in ("p_mw", "q_mvar")
+        )
+        moves["periods"] += (np.abs(p) + np.abs(q) > 0.01).sum(axis=0)
+        moves["up"] += p.clip(min=0).sum(axis=0) * hours
+        moves["down"] += (-p).clip(min=0).sum(axis=0) * hours
+        moves["reactive"] += np.abs(q).sum(axis=0) * hours
+        moves["largest"] = np.maximum(moves.largest, np.abs(p).max(axis=0, initial=0))
+        moves["started"] += (last["on"] & ~first["on"]).sum(axis=0)
+    return moves
+
+
+def _examples(run: Run) -> dict[str, tuple[pd.Timestamp, str, str]]:
+    examples: dict[str, tuple[pd.Timestamp, str, str]] = {}
+    for chunk in run.chunks() if run.summary["causes"] else ():
+        for period in run.table(run.stages[-1], "periods", chunk).drop_duplicates("cause").itertuples():
+            for cause in period.cause.split("; "):
+                examples.setdefault(cause, (period.time, period.status, period.reason))
+    return examples

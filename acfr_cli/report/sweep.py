@@ -1,0 +1,138 @@
+"""Run a sweep's variants, and set their figures side by side."""
+
+import csv
+import io
+import json
+import logging
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from acfr_cli.errors import AcfrError, InputError
+from acfr_cli.inputs.load import load_study
+from acfr_cli.inputs.sweep_file import Sweep, Variant
+from acfr_cli.pipeline.run import Progress, run_study
+from acfr_cli.pipeline.summary import KINDS
+from acfr_cli.report.closing import aligned
+from acfr_cli.report.costs import StageCosts
+from acfr_cli.report.export.tables import as_text
+from acfr_cli.store.folder import locked
+from acfr_cli.store.run import Run
+
+TABLE = "sweep.csv"
+# The terminal's columns: each one's key in a row, its heading and its format.
+_SHOWN = (
+    ("cost_dispatch", "dispatch cost", ",.0f"),
+    ("added_by_losses", "losses", "+.2%"),
+    ("added_by_restoration", "restoring", "+.4%"),
+    ("violating_periods", "violating", "d"),
+    ("violations_branch", "flow", "d"),
+    ("violations_voltage", "voltage", "d"),
+    ("violations_gen_q", "Q", "d"),
+    ("afvr_first", "AFVR", ".2e"),
+    ("iterations", "steps", "d"),
+    ("seconds", "seconds", ".1f"),
+)
+
+log = logging.getLogger("acfr")
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """A row's `result` is `feasible`, `not feasible`, `bad input` or `failed`."""
+
+    table: Path
+    rows: list[dict[str, Any]]
+
+
+def run_sweep(
+    sweep: Sweep,
+    out: str | Path | None = None,
+    *,
+    overrides: Sequence[str] = (),
+    progress: Progress = lambda stage, share: None,
+    debug: bool = False,
+    **options: Any,
+) -> SweepResult:
+    """Run each variant into its own folder in `out`, by default `runs/<the sweep file's stem>`.
+
+    `overrides` come after each variant's own, and `options` are those of `run_study`.
+    """
+    path = Path("runs", sweep.path.stem) if out is None else Path(out)
+    keys = dict.fromkeys(key for variant in sweep.variants for key in variant.settings)
+    rows = []
+    with locked(path) as folder:
+        folder.require_free(TABLE)
+        folder.remove(TABLE)
+        for count, variant in enumerate(sweep.variants, 1):
+            log.info("variant %d of %d: %s", count, len(sweep.variants), variant.name)
+            row: dict[str, Any] = {"variant": variant.name, "study": variant.study.name}
+            try:
+                study = load_study(variant.study, [*variant.overrides, *overrides])
+                run = run_study(study, path / variant.folder, progress=progress, **options)
+                row |= {key: _setting(run.summary["study"], key) for key in keys} | _figures(run)
+            except Exception as error:  # whatever one variant meets, the others go on
+                row |= {key: variant.settings.get(key) for key in keys} | _failure(variant, error, debug)
+            rows.append(row)
+        folder.write(TABLE, _csv(rows))
+    return SweepResult(path / TABLE, rows)
+
+
+def _setting(study: Any, key: str) -> Any:
+    """The value that a run used for a dotted key, whoever set it."""
+    for part in key.split("."):
+        study = dict(enumerate(study)).get(int(part)) if isinstance(study, list) else (study or {}).get(part)
+    return study["path"] if isinstance(study, dict) and "path" in study else study
+
+
+def _figures(run: Run) -> dict[str, Any]:
+    summary, costs = run.summary, StageCosts.of(run)
+    first = summary["violations"]["acpf"]
+    return {
+        "result": "feasible" if summary["feasible_periods"] == summary["periods"] else "not feasible",
+        "periods": summary["periods"],
+        **summary["status"],
+        "costed_periods": costs.periods,
+        **{f"cost_{stage}": costs.total.get(stage) for stage in summary["cost"]},
+        "added_by_losses": costs.added("acpf"),
+        "added_by_restoration": costs.added("restored"),
+        "violating_periods": first["periods"],
+        **{f"violations_{kind}": first[kind] for kind in KINDS},
+        "afvr_first": summary["afvr"][0],
+        "afvr_last": summary["afvr"][-1],
+        **{name: summary[name] for name in ("iterations", "moved_mw", "moved_mvar")},
+        "starts": sum(summary["starts"].values()),
+        **{f"seconds_{stage}": seconds for stage, seconds in summary["seconds"].items()},
+        "seconds": round(sum(summary["seconds"].values()), 3),
+        "folder": str(run.path),
+        "reason": summary["causes"][0]["cause"] if summary["causes"] else "",
+    }
+
+
+def _failure(variant: Variant, error: Exception, debug: bool) -> dict[str, Any]:
+    reason = str(error) if isinstance(error, AcfrError | OSError) else f"{type(error).__name__}: {error}"
+    log.warning("%s was not run: %s", variant.name, traceback.format_exc() if debug else reason)
+    return {"result": "bad input" if isinstance(error, InputError) else "failed", "reason": reason.replace("\n", "; ")}
+
+
+def _csv(rows: list[dict[str, Any]]) -> bytes:
+    def cell(value: Any) -> Any:
+        value = json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
+        return as_text(value) if isinstance(value, str) else value
+
+    text, columns = io.StringIO(), max(rows, key=len)  # a variant that failed has only some
+    csv.writer(text).writerows([map(cell, columns), *([cell(row.get(name)) for name in columns] for row in rows)])
+    return text.getvalue().encode("utf-8-sig")
+
+
+def sweep_text(result: SweepResult) -> str:
+    table = [["variant", "feasible", *(heading for _, heading, _ in _SHOWN)]]
+    for row in result.rows:
+        verdict = f"{row['feasible']}/{row['periods']}" if "periods" in row else row["result"]
+        cells = ["" if row.get(key) is None else format(row[key], form) for key, _, form in _SHOWN]
+        table.append([row["variant"], verdict, *cells])
+    notes = [f"{row['variant']}: {row['result']}: {row['reason']}" for row in result.rows if row["reason"]]
+    legend = "Violations and AFVR are the first power flow's. Costs cover the periods that every stage solved."
+    return "\n".join([*aligned(table), "", legend, *notes, f"Table: {result.table}"])
