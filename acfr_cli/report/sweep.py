@@ -13,7 +13,7 @@ from typing import Any
 from acfr_cli.errors import AcfrError, InputError
 from acfr_cli.inputs.load import load_study
 from acfr_cli.inputs.sweep_file import Sweep, Variant
-from acfr_cli.pipeline.run import Progress, run_study
+from acfr_cli.pipeline.run import STAGES, Progress, run_study
 from acfr_cli.pipeline.summary import KINDS
 from acfr_cli.report.closing import aligned
 from acfr_cli.report.costs import StageCosts
@@ -62,7 +62,11 @@ def run_sweep(
     """
     path = Path("runs", sweep.path.stem) if out is None else Path(out)
     keys = dict.fromkeys(key for variant in sweep.variants for key in variant.settings)
-    rows = []
+    rows: list[dict[str, Any]] = []
+
+    def advance(stage: str, share: float) -> None:
+        progress("sweep", (len(rows) + (STAGES.index(stage) + share) / len(STAGES)) / len(sweep.variants))
+
     with locked(path) as folder:
         folder.require_free(TABLE)
         folder.remove(TABLE)
@@ -71,12 +75,13 @@ def run_sweep(
             row: dict[str, Any] = {"variant": variant.name, "study": variant.study.name}
             try:
                 study = load_study(variant.study, [*variant.overrides, *overrides])
-                run = run_study(study, path / variant.folder, progress=progress, **options)
+                run = run_study(study, path / variant.folder, progress=advance, **options)
                 row |= {key: _setting(run.summary["study"], key) for key in keys} | _figures(run)
             except Exception as error:  # whatever one variant meets, the others go on
                 row |= {key: variant.settings.get(key) for key in keys} | _failure(variant, error, debug)
             rows.append(row)
         folder.write(TABLE, _csv(rows))
+    progress("sweep", 1.0)
     return SweepResult(path / TABLE, rows)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -36,6 +37,8 @@ _SETTINGS: dict[Any, Any] = {
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 FORMATS = tuple(_UNDATED)
 
+log = logging.getLogger("acfr")
+
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
@@ -46,10 +49,13 @@ def drawing() -> Iterator[None]:
 
 def encode(figure: Figure, kind: str) -> bytes:
     data = io.BytesIO()
-    with warnings.catch_warnings():
-        if kind == "svg":
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
         figure.savefig(data, format=kind, metadata=_UNDATED[kind])
+    if kind != "svg" and any("Glyph" in str(warning.message) for warning in caught):
+        log.warning(
+            "%s: the %s font lacks letters of some names; `--figures svg` shows them.", figure.get_suptitle(), kind
+        )
     return data.getvalue()
 
 

@@ -9,6 +9,7 @@ from acfr_cli.grid.arrays import Floats
 from acfr_cli.grid.case import BUS_I, BUS_TYPE, ISOLATED
 from acfr_cli.report.export import AC_STAGES
 from acfr_cli.report.export.tables import VIOLATORS
+from acfr_cli.report.html.detail import MOVED
 from acfr_cli.report.labels import element_labels
 from acfr_cli.store.run import Run
 
@@ -63,7 +64,7 @@ def _moves(run: Run, periods: dict[str, pd.DataFrame]) -> pd.DataFrame:
             (last[name] - np.where(np.isnan(first[name]), planned[name], first[name]))[feasible[chunk]]
             for name in ("p_mw", "q_mvar")
         )
-        moves["periods"] += (np.abs(p) + np.abs(q) > 0.01).sum(axis=0)
+        moves["periods"] += (np.abs(p) + np.abs(q) > MOVED).sum(axis=0)
         moves["up"] += p.clip(min=0).sum(axis=0) * hours
         moves["down"] += (-p).clip(min=0).sum(axis=0) * hours
         moves["reactive"] += np.abs(q).sum(axis=0) * hours

@@ -1,0 +1,195 @@
+"""The HTML report."""
+
+import base64
+import json
+import os
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from report.small_study import GRID, MARKUP, MATH, RESTORABLE, TROUBLED, acfr, run, write_study
+
+from acfr_cli.report.costs import StageCosts
+from acfr_cli.report.html import write_report
+from acfr_cli.report.html.detail import quantities
+from acfr_cli.report.html.survey import survey
+
+QUANTITIES = {"voltage", "reactive_output", "active_output", "branch_flow"}
+
+
+@pytest.fixture(scope="module")
+def good(tmp_path_factory):
+    return run(write_study(tmp_path_factory.mktemp("good")), "run")
+
+
+@pytest.fixture(scope="module")
+def troubled(tmp_path_factory):
+    return run(write_study(tmp_path_factory.mktemp("troubled"), TROUBLED), "run")
+
+
+@pytest.fixture(scope="module")
+def page(good):
+    return report(good)
+
+
+def report(result, *arguments):
+    return write_report(result, *arguments)[0].read_text("utf-8")
+
+
+def figures(page):
+    """The text of each figure, which must be well-formed SVG."""
+    found = re.findall(r'download="(\w+)\.svg" href="data:image/svg\+xml;base64,([^"]+)"', page)
+    return {name: " ".join(ElementTree.fromstring(base64.b64decode(data)).itertext()) for name, data in found}
+
+
+def test_the_page_leads_with_the_verdict_and_has_every_figure(page):
+    assert "<h1>12 of 12 periods are AC feasible</h1>" in page
+    assert "The peak in detail: 2030-01-02 00:00" in page
+    assert "What to do" not in page
+    assert set(figures(page)) == {"load", "violations", "stages", "afvr", *QUANTITIES}
+    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
+
+
+def test_names_are_shown_as_they_are_written(page):
+    assert "<script" not in page
+    assert "&lt;script&gt;alert(1)&lt;/script&gt;" in page
+    assert MATH in figures(page)["active_output"]
+    assert MARKUP[:15] in figures(page)["active_output"]
+
+
+def test_the_survey_adds_up_to_the_summary_across_chunks(troubled):
+    found, summary = survey(troubled), troubled.summary
+    assert (found.moves.up + found.moves.down).sum() == pytest.approx(summary["moved_mw"])
+    assert found.moves.reactive.sum() == pytest.approx(summary["moved_mvar"])
+    assert found.load == pytest.approx(110 * np.array(TROUBLED))
+    for stage, worst in found.violators.items():
+        table = troubled.table(stage, "violations")
+        excess = (table.value - table.limit).abs().groupby([table.kind, table.element])
+        assert worst.periods.to_dict() == excess.size().to_dict()
+        assert worst.excess.to_dict() == excess.max().to_dict()
+        assert found.periods[stage].violations.sum() == len(table)
+
+
+def test_the_detail_follows_an_overload_through_the_stages(good):
+    flow = quantities(good, 6)[-1]
+    assert flow.ranked()[0] == 0
+    assert flow.values["dispatch"][0] == pytest.approx(80)
+    assert flow.values["acpf"][0] > 80.1
+    assert flow.values["restored"][0] == pytest.approx(80, abs=0.01)
+    assert [flow.broken[stage][0] for stage in ("acpf", "restored")] == [True, False]
+
+
+def test_costs_cover_the_same_periods_in_every_stage(troubled):
+    costs = StageCosts.of(troubled)
+    assert costs.periods == 10
+    assert costs.total["dispatch"] < troubled.summary["cost"]["dispatch"]
+    assert costs.added("acpf") > 0
+
+
+def test_periods_that_are_not_feasible_get_causes_and_advice(troubled):
+    page = report(troubled)  # whose peak is not dispatched
+    assert "<h1>9 of 12 periods are AC feasible</h1>" in page
+    assert "Bus 4 needs more reactive power" in page
+    assert "<code>restore.may_start</code>" in page
+    assert "capacity is short of the load by" in page
+    assert {"Diverged", "Undispatched"} <= set(figures(page)["violations"].split())
+    assert not QUANTITIES & set(figures(page))
+
+
+def test_a_period_that_diverged_shows_its_start(troubled):
+    started = run(troubled.path.parent / "study.yaml", "started", "restore.may_start=idle")
+    page = report(started, "2030-01-02T00:00")
+    assert "One period in detail: 2030-01-02 00:00" in page
+    assert "Started most" in page
+    assert ">no solution<" in page
+    assert ">off<" in page
+
+
+def test_one_snapshot_without_costs(tmp_path):
+    (tmp_path / "grid.m").write_text(GRID, encoding="utf-8")
+    (tmp_path / "schedule.csv").write_text("time,1,2\n2030-01-01 00:00,60,50\n")
+    (tmp_path / "study.yaml").write_text("network: grid.m\ndispatch: {model: external, file: schedule.csv}\n")
+    page = report(run(tmp_path / "study.yaml", "run"))
+    assert "<h1>1 of 1 period is AC feasible</h1>" in page
+    assert "There are no costs" in page
+    assert set(figures(page)) >= QUANTITIES
+
+
+def test_quarter_hours_in_utc_are_summed_as_energy(tmp_path):
+    result = run(write_study(tmp_path, step="15min", start="2030-01-01 23:00+01:00"), "run", "limits.branch=mva")
+    page = report(result, "2030-01-02")
+    assert "every 15 minutes" in page
+    assert f"<b>{result.summary['moved_mw'] / 4:.1f} MWh</b>" in page
+    assert "in detail: 2030-01-02 00:00 UTC" in page
+    assert "Branch flow, MVA" in page
+
+
+def test_a_long_run_is_drawn_by_day(tmp_path):
+    result = run(write_study(tmp_path, RESTORABLE[:3] * 600), "run", "periods.chunk=900", stages=["dispatch"])
+    assert "Daily range" in figures(report(result))["load"]
+
+
+@pytest.mark.parametrize(
+    ("stages", "headline"),
+    [
+        (["dispatch"], "12 of 12 periods are dispatched"),
+        (["dispatch", "pfr", "powerflow"], "5 of 12 periods are AC feasible before restoration"),
+    ],
+)
+def test_an_unfinished_run_says_so(tmp_path, stages, headline):
+    page = report(run(write_study(tmp_path), "run", stages=stages))
+    assert headline in page
+    assert f"This run stops after the {stages[-1]} stage" in page
+
+
+def test_the_command_saves_figures(good):
+    result = acfr("report", good.path, "--figures", "pdf", "--json")
+    files = json.loads(result.stdout)["figures"]
+    assert len(files) == 8
+    assert "the pdf font lacks letters" in result.stderr
+    assert {file.read_bytes()[:4] for file in (good.path / "figures").iterdir()} == {b"%PDF"}
+
+
+def test_bad_usage_and_somebody_elses_page_are_refused(tmp_path):
+    folder = run(write_study(tmp_path), "run").path
+    (folder / "report.html").write_text("mine")
+    for arguments, words in [
+        ([folder], "will not replace it"),
+        ([folder, "--time", "1999-01-01"], "no period"),
+        ([folder, "--figures", "gif"], "svg, pdf, png"),
+        ([tmp_path], "not a run folder"),
+    ]:
+        result = acfr("report", *arguments)
+        assert (result.exit_code, words in result.stderr) == (2, True)
+    assert (folder / "report.html").read_text() == "mine"
+
+
+def test_a_browser_shows_every_figure_and_nothing_spills(page, tmp_path):
+    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not browser:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
+    (tmp_path / "report.html").write_text(page, "utf-8")
+    (tmp_path / "probe.html").write_text(
+        """<iframe src="report.html" width="1000"></iframe><script>onload = () => {
+        const page = frames[0].document;
+        document.body.textContent = JSON.stringify({
+            headline: page.querySelector("h1").innerText,
+            drawn: [...page.images].map(image => image.naturalWidth > 0 && image.width > 800),
+            spill: page.documentElement.scrollWidth > page.documentElement.clientWidth,
+            scripts: page.scripts.length,
+            styled: getComputedStyle(page.querySelector(".cards")).display,
+        })}</script>"""
+    )
+    options = ["--headless", "--no-sandbox", "--disable-background-networking", "--allow-file-access-from-files"]
+    command = [browser, *options, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"]
+    shown = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=120)
+    assert json.loads(re.search(r"<body>(.*)</body>", shown.stdout, re.S)[1]) == {
+        "headline": "12 of 12 periods are AC feasible",
+        "drawn": [True] * 8,
+        "spill": False,
+        "scripts": 0,
+        "styled": "grid",
+    }
