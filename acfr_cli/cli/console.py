@@ -17,8 +17,12 @@ FAILED, BAD_INPUT, ANSWER_IS_NO = 1, 2, 3
 
 StudyFile = Annotated[str, typer.Argument(metavar="STUDY.yaml", help="A study file, or the name of a bundled study.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
-Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a study key; repeatable.")]
-WorkerCount = Annotated[int | None, typer.Option("--workers", min=1, help="Cores to use; by default all that the job has.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a study key; repeatable.")
+]
+WorkerCount = Annotated[
+    int | None, typer.Option("--workers", min=1, help="Cores to use; by default all that the job has.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Redo finished work.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings, errors and a result that is bad news.")]
@@ -98,7 +102,9 @@ def progress_display(quiet: bool) -> Iterator[Callable[[str, float], None]]:
     from rich.markup import escape
     from rich.progress import Progress, TimeElapsedColumn
 
-    with Progress(*Progress.get_default_columns()[:3], TimeElapsedColumn(), console=Console(stderr=True), redirect_stdout=False) as bars:
+    with Progress(
+        *Progress.get_default_columns()[:3], TimeElapsedColumn(), console=Console(stderr=True), redirect_stdout=False
+    ) as bars:
 
         def bar(stage: str, share: float) -> None:
             if stage not in shown:

@@ -13,7 +13,9 @@ from acfr_cli.cli.console import Debug, Force, Json, Overrides, Quiet, StudyFile
 def command(stages: Sequence[str]) -> Callable[..., None]:
     def run(
         study: StudyFile,
-        out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default runs/<study>.")] = None,
+        out: Annotated[
+            Path | None, typer.Option(metavar="DIR", help="The run folder; by default runs/<study>.")
+        ] = None,
         overrides: Overrides = None,
         workers: WorkerCount = None,
         scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,

@@ -75,7 +75,11 @@ class Network:
         rows, columns = np.concatenate([every, start, start, end, end]), np.concatenate([every, start, end, start, end])
         values = np.concatenate([self.shunt, *(y[self.closed] for y in (self.yff, self.yft, self.ytf, self.ytt))])
         cells, slot = np.unique(rows * self.buses + columns, return_inverse=True)
-        return cells // self.buses, cells % self.buses, np.bincount(slot, values.real) + 1j * np.bincount(slot, values.imag)
+        return (
+            cells // self.buses,
+            cells % self.buses,
+            np.bincount(slot, values.real) + 1j * np.bincount(slot, values.imag),
+        )
 
     @cached_property
     def bus_rank(self) -> Ints:

@@ -31,7 +31,9 @@ class DaskWorkers(Workers):
         from distributed.client import FutureCancelledError
 
         try:
-            return self.client.submit(_call, __version__, function, self.shared, _Opaque(arguments), pure=False).result()
+            return self.client.submit(
+                _call, __version__, function, self.shared, _Opaque(arguments), pure=False
+            ).result()
         except (KilledWorker, FutureCancelledError, OSError) as error:
             raise AcfrError(f"The cluster lost a chunk ({error}). Run again: finished work is kept.") from error
 
@@ -56,7 +58,9 @@ def _call(version: str, function: Callable[..., T], settings: Settings, given: _
 
 
 @contextlib.contextmanager
-def dask_workers(settings: Settings, address: str | None, file: Path | None, section: Cluster | None) -> Iterator[Workers]:
+def dask_workers(
+    settings: Settings, address: str | None, file: Path | None, section: Cluster | None
+) -> Iterator[Workers]:
     """Connect to the scheduler at `address` or in `file`, or else start the cluster of the study's `section`."""
     try:
         from distributed import Client
@@ -68,12 +72,18 @@ def dask_workers(settings: Settings, address: str | None, file: Path | None, sec
         warnings.filterwarnings("ignore", "Sending large graph")
         target, cores, wait = address, 0, float(WORKER_SECONDS)
         if section and not (address or file):
-            target, cores, wait = stack.enter_context(batch_cluster(section)), section.jobs * section.cores, section.wait_seconds
+            target, cores, wait = (
+                stack.enter_context(batch_cluster(section)),
+                section.jobs * section.cores,
+                section.wait_seconds,
+            )
             _submit(target, section)
         try:
             client = stack.enter_context(Client(target, scheduler_file=file and str(file), timeout=CONNECT_SECONDS))
         except (OSError, ValueError) as error:
-            raise InputError(f"{address or file}: no Dask scheduler answers there ({error}). Check the address.") from error
+            raise InputError(
+                f"{address or file}: no Dask scheduler answers there ({error}). Check the address."
+            ) from error
         log.info("waiting for a Dask worker")
         try:
             client.wait_for_workers(1, timeout=wait)

@@ -49,7 +49,9 @@ def run_study(
     with locked(path) as folder, contextlib.ExitStack() as stack:
         stores = [StageStore(folder, stage, keys[stage]) for stage in STAGES]
         missing = {
-            store.stage: [part for part in chunks.parts if (force and store.stage in stages) or not store.has_part(part)]
+            store.stage: [
+                part for part in chunks.parts if (force and store.stage in stages) or not store.has_part(part)
+            ]
             for store in stores
         }
         for stage in STAGES[: max(map(STAGES.index, stages))]:
@@ -70,13 +72,20 @@ def run_study(
         for store in stores:
             if store.stage in stages:
                 _run_stage(StageWork(study, chunks, pool, store), missing.pop(store.stage), progress)
-        finished = stores[: min([STAGES.index(stage) for stage, parts in missing.items() if parts], default=len(STAGES))]
+        finished = stores[
+            : min([STAGES.index(stage) for stage, parts in missing.items() if parts], default=len(STAGES))
+        ]
         _write_json(folder, "summary.json", summary_of(study, manifest, chunks, finished))
     return open_run(path)
 
 
 def _prepare(
-    folder: Folder, study: Study, manifest: dict[str, Any], stores: list[StageStore], forced: Sequence[str], changing: bool
+    folder: Folder,
+    study: Study,
+    manifest: dict[str, Any],
+    stores: list[StageStore],
+    forced: Sequence[str],
+    changing: bool,
 ) -> None:
     """Remove what is stale, the summary first, so that nothing old can pass as current. Then record the inputs."""
     files = dict(inputs.encode(study))
@@ -100,7 +109,9 @@ def _run_stage(work: StageWork, parts: list[int], progress: Progress) -> None:
         work.store.drop_drafts()
         return
     if len(parts) < len(chunks.parts):
-        log.info("%s: resuming, with %d of %d chunks finished", stage, len(chunks.parts) - len(parts), len(chunks.parts))
+        log.info(
+            "%s: resuming, with %d of %d chunks finished", stage, len(chunks.parts) - len(parts), len(chunks.parts)
+        )
     work.store.write_note("begun", {"key": work.store.key})
     drafts = sorted({draft for part in parts for draft in chunks.drafts_of(part)})
     done = 0.0

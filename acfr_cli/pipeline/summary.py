@@ -69,7 +69,11 @@ def summary_of(study: Study, manifest: dict[str, Any], chunks: Chunks, finished:
         "cost": {folder: total(folder, "cost") for folder in ("dispatch", "acpf", "restored")},
         "seconds": {store.stage: (store.read_note("finished") or {}).get("seconds", 0.0) for store in finished},
         "violations": {
-            folder: {"periods": counts(folder, "status")["violated"], **dict.fromkeys(KINDS, 0), **counts(folder, "violations")}
+            folder: {
+                "periods": counts(folder, "status")["violated"],
+                **dict.fromkeys(KINDS, 0),
+                **counts(folder, "violations"),
+            }
             for folder in ac
         },
         "afvr": (rates[: iterations + 1] / chunks.periods).tolist(),

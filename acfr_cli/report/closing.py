@@ -23,7 +23,12 @@ def closing_text(summary: dict[str, Any], folder: str) -> str:
         when = "" if "restore" in summary["stages"] else " before restoration"
         verdict = f"{status['feasible']} of {periods} periods are AC feasible{when}"
     rest = [f"{count} {name}" for name, count in status.items() if count and name not in ("feasible", "dispatched")]
-    lines = [f"{summary['name']}: {verdict}{' (' + ', '.join(rest) + ')' if rest else ''}.", "", *_stage_table(summary), ""]
+    lines = [
+        f"{summary['name']}: {verdict}{' (' + ', '.join(rest) + ')' if rest else ''}.",
+        "",
+        *_stage_table(summary),
+        "",
+    ]
     if "restore" in summary["stages"]:
         lines.append(
             f"Moved {summary['moved_mw']:,.1f} MW and {summary['moved_mvar']:,.1f} MVAr over all periods, in at most "
@@ -47,6 +52,8 @@ def _stage_table(summary: dict[str, Any]) -> list[str]:
         cost, violations = summary["cost"].get(FOLDERS[stage]), summary["violations"].get(FOLDERS[stage], {})
         change = f"{cost / before - 1:+.4%}" if cost is not None and before else ""
         counts = [str(violations.get(kind, "")) for kind in ("periods", *_KINDS)]
-        rows.append([stage, "" if cost is None else f"{cost:,.2f}", change, f"{summary['seconds'][stage]:.1f}", *counts])
+        rows.append(
+            [stage, "" if cost is None else f"{cost:,.2f}", change, f"{summary['seconds'][stage]:.1f}", *counts]
+        )
         before = before if cost is None else cost
     return aligned(rows)

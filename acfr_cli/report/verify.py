@@ -89,7 +89,10 @@ class _Checker:
         rating = np.tile(np.where(case.branch[:, col.RATE_A] > 0, case.branch[:, col.RATE_A], np.inf), 2)
 
         pmax, qmin, qmax = horizon.pmax[periods], case.gen[:, col.QMIN], case.gen[:, col.QMAX]
-        pmin, q_size = np.minimum(horizon.pmin[periods], pmax), np.minimum(np.maximum(abs(qmin), abs(qmax)), LARGEST_Q_MVAR)
+        pmin, q_size = (
+            np.minimum(horizon.pmin[periods], pmax),
+            np.minimum(np.maximum(abs(qmin), abs(qmax)), LARGEST_Q_MVAR),
+        )
         steps = outside(np.diff(p, axis=0), -horizon.ramp_down, horizon.ramp_up) * (on[1:] & on[:-1])
         vmin, vmax = case.bus[live, col.VMIN], case.bus[live, col.VMAX]
         return {

@@ -85,7 +85,9 @@ class Layout:
         first = np.searchsorted(cells, np.arange(self.size + 1) * rows)
         order = np.lexsort((self.rank, ~self.is_expression))
         home = np.where(self.is_expression, row_of, np.where(self.home < 0, -1, row_of[self.home]))
-        first, row, slot, expression, order = (a.astype(np.uint32) for a in (first, cells % rows, slot, expression, order))
+        first, row, slot, expression, order = (
+            a.astype(np.uint32) for a in (first, cells % rows, slot, expression, order)
+        )
         return Matrix(first, row, slot[: len(self.term_value)], expression, order, home)
 
 
@@ -151,11 +153,15 @@ class Program:
         """Every `length` periods as one program, on a layout that starts with this one's, repeated."""
         count, size, shared = len(self) // length, self.layout.size, len(self.values) == 1
         joint = Program.blank(layout, count, varying=not shared)
-        joint.values[:, : length * self.values.shape[1]] = np.tile(self.values, length) if shared else self.values.reshape(count, -1)
+        joint.values[:, : length * self.values.shape[1]] = (
+            np.tile(self.values, length) if shared else self.values.reshape(count, -1)
+        )
         for name in ("constant", "lower", "upper", "slope"):
             getattr(joint, name)[:, : length * size] = getattr(self, name).reshape(count, -1)
         quantity, at, rise = self.all_kinks()
-        joint.kink((np.arange(length)[:, None] * size + quantity).ravel(), at.reshape(count, -1), rise.reshape(count, -1))
+        joint.kink(
+            (np.arange(length)[:, None] * size + quantity).ravel(), at.reshape(count, -1), rise.reshape(count, -1)
+        )
         if self.curvature is not None:
             joint.curvature = np.pad(np.tile(self.curvature, length), (0, layout.size - length * size))
         return joint

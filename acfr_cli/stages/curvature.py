@@ -21,7 +21,7 @@ from acfr_cli.stages.settings import Settings
 
 # Probe k * ends + e is of kind k at branch end e. A SPREAD is of angles at a from end, and of voltages at a to end.
 FLOW, ACROSS, SPREAD = range(3)
-KINKS, RATIO = 6, 3.0  # on each side of a parabola, each this many times farther out than the last
+KINKS, RATIO = 4, 4.0  # on each side of a parabola, each this many times farther out than the last
 
 
 def direction(settings: Settings, power: Array) -> Array:

@@ -1,7 +1,5 @@
 """The TPFSR loop (section 3): an LP step, a power flow, and a test of the step, until each window is done."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from acfr_cli.grid.arrays import Array, Bools, Floats, Ints
@@ -13,23 +11,14 @@ from acfr_cli.stages.powerflow import power_flow
 from acfr_cli.stages.restore_model import RestoreModel
 from acfr_cli.stages.score import P_WEIGHT, Score, Task, moved, score, score_of
 from acfr_cli.stages.settings import Settings
-from acfr_cli.stages.trust import FIRST_DRAG, Control, Standing, Step, judge
-from acfr_cli.stages.windows import SLACK, Chain
+from acfr_cli.stages.ties import Ties
+from acfr_cli.stages.trust import FIRST_DRAG, FIRST_PENALTY, Control, Standing, Step, judge
+from acfr_cli.stages.windows import Chain
 
 NEAR = 0.9  # a branch end that carries this share of its rating is watched
 PLAIN_STEPS = 2  # most periods need no more, and these go without curvature
-BENT = 3e-3  # a probe with this share of a step's curvature is watched
-IN_THE_WAY = 0.05  # a ramp to a fixed neighbour with this share of the penalty for a price draws the neighbour in
+BENT, BENT_AT_LEAST = 3e-3, 1e-4  # a probe counts if it has these shares of a step's curvature, and of the distance
 DEBUG = int(__import__("os").environ.get("DEBUG", -1))
-
-
-@dataclass
-class Ties:
-    """The ramps that a descent keeps."""
-
-    linked: Bools  # to the period before
-    loose: Bools  # drawn in as soon as a ramp to it binds. Others only when that ramp is in the way of feasibility
-    frozen: Bools  # never drawn in
 
 
 class Workbench:
@@ -68,7 +57,7 @@ class _Descent:
     def __init__(self, bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None) -> None:
         self.bench, self.task, self.state, self.active, self.ties = bench, task, state, active, ties
         self.settings, self.chain, self.control = bench.settings, bench.chain, Control.fresh(bench.settings, len(task))
-        self.binding = self.chain.binding(state.on, ties.linked if ties else np.zeros(len(task), bool))
+        self.binding = ties.binding if ties else np.zeros((len(task), len(self.chain.units)), bool)
         self.chain.split(np.ones(len(task), bool))
         self.control.bend, self.control.grain = bench.control.bend, bench.control.grain
         if ties:  # the periods are restored already, and only ramps are to be mended
@@ -117,13 +106,19 @@ class _Descent:
         )
         take, stop = judge(settings, steer, step)
         for k in np.flatnonzero(rows == DEBUG):
-            print(f"{steer.steps[k]} w{step.periods[k]:.0f} v", *(f"{s.violation[k]:.2e}" for s in step[1:4]), "d", *(f"{s.distance[k]:.5f}" for s in step[1:4]), f"loss {step.loss[k]:.1e} exp {step.expected[k]:.1e} noise {step.noise[k]:.1e} len {step.length[k]:.1e} W{len(model.watched)} take {take[k]:d} sol {trial.solved[k]:d} ok {step.reached.feasible[k]:d} pen {steer.penalty[k]} drag {steer.drag[k]:.2f}")
+            print(
+                f"{steer.steps[k]} w{step.periods[k]:.0f} v",
+                *(f"{s.violation[k]:.2e}" for s in step[1:4]),
+                "d",
+                *(f"{s.distance[k]:.5f}" for s in step[1:4]),
+                f"loss {step.loss[k]:.1e} exp {step.expected[k]:.1e} noise {step.noise[k]:.1e} len {step.length[k]:.1e} W{len(model.watched)} take {take[k]:d} sol {trial.solved[k]:d} ok {step.reached.feasible[k]:d} pen {steer.penalty[k]} drag {steer.drag[k]:.2f}",
+            )
 
-        energy = weight * square
-        steer.bend[bent] = np.maximum(weight, 0.3 * steer.bend[bent])
-        steer.grain[bent] = np.maximum(1e-4 * energy.sum(axis=1), 1e-14)
-        wanted = (energy > BENT * energy.sum(axis=1, keepdims=True))[~stop[bent]]
-        self.bench.watch(flows.shape[1] + np.flatnonzero(wanted.any(axis=0)))
+        energy, distance = weight * square, foreseen.distance[bent]
+        counts = energy > np.maximum(BENT * energy.sum(axis=1), BENT_AT_LEAST * distance)[:, None]
+        steer.bend[bent] = np.maximum(weight, 0.3 * steer.bend[bent]) * (counts | (steer.bend[bent] > 0))
+        steer.grain[bent] = np.maximum(3e-4 * energy.sum(axis=1), 1e-6 * distance + 1e-14)
+        self.bench.watch(flows.shape[1] + np.flatnonzero(counts[~stop[bent]].any(axis=0)))
         control[rows] = steer
 
         state[rows[take]], self.now[rows[take]] = trial[take], reached[take]
@@ -133,42 +128,32 @@ class _Descent:
         self.active[rows[stop]] = False
 
     def _plan(self) -> tuple[Ints, Solution]:
-        """Solve the active periods' programs, joining windows and drawing in neighbours until the ramps are met."""
-        chain, model, state, active = self.chain, self.bench.model, self.state, self.active
+        """Solve the active periods' programs, tying them more closely and drawing in neighbours until ramps are met."""
+        chain, model, state, active, control = self.chain, self.bench.model, self.state, self.active, self.control
         solution, pg, todo = Solution.empty(len(state), model.layout.size), state.pg.copy(), active.copy()
         while todo.any():
-            rows = np.flatnonzero(todo)
-            program = model.program(self.task[rows], state[rows], self.control[rows])
-            ramp_penalty = P_WEIGHT * self.control.penalty
-            chain.tie_to_fixed(program, model.pg, rows, state.pg, self.binding, ~active, ramp_penalty)
-            solution[rows] = found = chain.solve(program, model.pg, rows, self.binding, self.bench.likeness, ramp_penalty)
+            rows, penalty = np.flatnonzero(todo), P_WEIGHT * control.penalty
+            program = model.program(self.task[rows], state[rows], control[rows])
+            if self.ties:
+                later, earlier = self.ties.followers(active)
+                chain.tie(program, model.pg, rows, pg, self.binding, later, np.roll(earlier, -1), penalty)
+            solution[rows] = found = chain.solve(program, model.pg, rows, self.binding, self.bench.likeness, penalty)
             if not self.ties:
                 break
             pg[rows[found.solved]] = found.value[found.solved, model.pg]
-            todo = self._join(self.ties, pg, solution.price[:, model.pg])
+            changed, todo = self.ties.revise(pg, solution.price[:, model.pg] / control.penalty[:, None], active, todo)
+            active |= todo
+            self._begin_again(changed)
         return np.flatnonzero(active), solution[active]
 
-    def _join(self, ties: Ties, pg: Floats, price: Floats) -> Bools:
-        """Join periods whose planned step breaks a ramp, or leans on one to a fixed neighbour. Returns those to redo."""
-        chain, active, control = self.chain, self.active, self.control
-        earlier = np.roll(active, 1)
-        pull = np.abs(price[:, chain.units]) * (active / control.penalty)[:, None]
-        pull = np.maximum(pull, np.roll(pull, 1, axis=0)) + np.where(active, np.roll(ties.loose, 1), ties.loose)[:, None]
-        leaning = ((chain.overstep(pg, self.binding, SLACK) > 0) & (pull > IN_THE_WAY)).any(axis=1)
-        broken = (chain.overstep(pg, self.binding) > SLACK).any(axis=1)
-        join = np.where(active & earlier, broken, (active != earlier) & leaning)
-        join &= ~chain.joined & ~ties.frozen & ~np.roll(ties.frozen, 1)
-        chain.joined |= join
-        changed = chain.whole(join)
-        active |= changed
-        # A new window starts afresh, though with only half its steps if it has used more: it may grow again.
-        spent = np.zeros(len(active), np.int64)
-        np.maximum.at(spent, chain.window, control.steps)
-        control.steps[changed] = np.minimum(spent[chain.window], self.settings.max_iterations // 2)[changed]
-        fresh = Control.fresh(self.settings, 1)
-        control.radius[changed], control.penalty[changed], control.drag[changed] = 0.3, fresh.penalty, FIRST_DRAG / 3
-        control.worth[changed] = self.best_rank[changed] = np.inf
-        return changed
+    def _begin_again(self, changed: Bools) -> None:
+        """A new window starts afresh, and gets back half its steps if it has used more."""
+        control, window = self.control, self.chain.window
+        spent = np.zeros(len(changed), np.int64)
+        np.maximum.at(spent, window, control.steps)
+        control.steps[changed] = np.minimum(spent[window], self.settings.max_iterations // 2)[changed]
+        control.radius[changed], control.penalty[changed], control.drag[changed] = 1, FIRST_PENALTY, FIRST_DRAG / 3
+        control.worth[changed] = control.floor[changed] = self.best_rank[changed] = np.inf
 
     def _power_flow(self, task: Task, plan: Operation) -> tuple[Operation, Score]:
         """Solve at the plan's set-points, sharing the change in losses inside the units' limits and ramps."""

@@ -81,7 +81,8 @@ def _optimise(settings: Settings, conditions: Conditions, result: Operation, tod
         if model is None or len(model.watched) < len(watched):
             model = DispatchModel(settings, watched)
         program = model.program(conditions[rows])
-        chain.tie_to_fixed(program, model.pg, rows, result.pg, binding, frozen, penalty)
+        if frozen.any():
+            chain.tie(program, model.pg, rows, result.pg, binding, np.roll(frozen, 1), np.roll(frozen, -1), penalty)
         solution = chain.solve(program, model.pg, rows, binding, likeness, penalty)
         _store(model, solution, result, rows)
 
@@ -134,7 +135,10 @@ def _give_up(
         elif over[k].max(initial=0) > SHORTFALL:
             ranked = [i for i in np.argsort(-over[k])[:3] if over[k, i] > SHORTFALL]
             names = [network.branch_label(model.watched[i]) for i in ranked]
-            sizes = [f"{name} would carry {over[k, i] * mw:.4g} MW over its rating" for name, i in zip(names, ranked, strict=True)]
+            sizes = [
+                f"{name} would carry {over[k, i] * mw:.4g} MW over its rating"
+                for name, i in zip(names, ranked, strict=True)
+            ]
             result.give_up(t, "; ".join(f"{name} is overloaded" for name in names), "; ".join(sizes))
         elif failed[t - 1]:
             continue  # the step from a period that drops out no longer counts

@@ -87,7 +87,9 @@ class PfrModel:
             clear = margin * np.where(np.isfinite(high - low), high - low, 0)
             program.charge_outside(self.q_supply.start + hosts, low + clear, high - clear, Q_MARGIN_PENALTY)
             clear = margin * (network.vmax - network.vmin)
-            program.charge_outside(self.square, (network.vmin + clear) ** 2, (network.vmax - clear) ** 2, V_MARGIN_PENALTY)
+            program.charge_outside(
+                self.square, (network.vmin + clear) ** 2, (network.vmax - clear) ** 2, V_MARGIN_PENALTY
+            )
         return program
 
 

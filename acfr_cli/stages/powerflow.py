@@ -79,5 +79,7 @@ def power_flow(
     rows = slice(None) if solved.all() else np.flatnonzero(solved)
     result.vm[rows], result.va[rows] = found.vm[rows], found.va[rows]
     result.pg[rows] = sharing.with_losses(network, start.pg[rows], (shares[0][rows], shares[1][rows]), amount[rows])
-    result.qg[rows] = sharing.share_reactive(network, start.on[rows], found.q[rows] + conditions.qd[rows], start.qg[rows])
+    result.qg[rows] = sharing.share_reactive(
+        network, start.on[rows], found.q[rows] + conditions.qd[rows], start.qg[rows]
+    )
     return result

@@ -9,11 +9,13 @@ from acfr_cli.grid.arrays import Bools
 from acfr_cli.grid.horizon import Conditions
 from acfr_cli.grid.limits import ramp_check
 from acfr_cli.grid.operation import Operation
-from acfr_cli.stages.descent import Ties, Workbench
+from acfr_cli.stages.descent import Workbench
 from acfr_cli.stages.powerflow import power_flow
+from acfr_cli.stages.restarts import restart
 from acfr_cli.stages.score import Task, score
 from acfr_cli.stages.settings import Settings
 from acfr_cli.stages.starts import start_units
+from acfr_cli.stages.ties import Ties
 
 RAMP_ROUNDS = 6
 
@@ -26,8 +28,9 @@ def restore(settings: Settings, conditions: Conditions, first: Operation) -> Ope
     violating = state.dispatched & ~now.feasible
     if violating.any():
         unrestored = state.dispatched & ~bench.descend(task, state, violating).feasible
-        _try_afresh(bench, task, state, unrestored & (state.iterations > 1))
-        start_units(bench, task, state, unrestored)
+        if unrestored.any():
+            restart(bench, task, state)
+            start_units(bench, task, state, unrestored)
     _keep_ramps(bench, task, state, violating, np.zeros(len(state), bool))
     return state
 
@@ -42,19 +45,6 @@ def mend(settings: Settings, conditions: Conditions, first: Operation, state: Op
 
 def task_of(conditions: Conditions, first: Operation) -> Task:
     return Task(**conditions.arrays(), pg=first.pg, qg=first.qg)
-
-
-def _try_afresh(bench: Workbench, task: Task, state: Operation, periods: Bools) -> None:
-    """A second attempt, from flat voltages and carrying the mismatch, for periods that may be in a local trap."""
-    if not periods.any():
-        return
-    settings, network, trial = bench.settings, bench.settings.network, state.copy()
-    trial.vm[:], trial.va[:], trial.solved[:], trial.iterations[:] = (network.vmin + network.vmax) / 2, 0, False, 0
-    trial.pg[:], trial.qg[:] = task.pg, np.clip(task.qg, network.qmin, network.qmax) * state.on
-    new, old = bench.descend(task, trial, periods), score(settings, task, state)
-    lesser = (trial.solved > state.solved) | ((trial.solved == state.solved) & (new.violation < 0.9 * old.violation))
-    better = periods & (new.feasible | lesser)
-    state[better] = trial[better]
 
 
 def _keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools, frozen: Bools) -> None:
@@ -72,9 +62,12 @@ def _keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools
             break
         before, failed = state.copy(), breaks > 0
         for _ in range(2):
-            active = (failed | (np.roll(failed, -1) & loose & np.roll(linked, -1))) if settings.phased else sound
-            feasible = bench.descend(task, state, active & ~frozen, Ties(linked, loose, frozen)).feasible
-            failed = (sound & ~feasible) | (ramp_check(settings.network, settings.rules, state).broken.any(axis=1) & linked)
+            active = (failed | np.roll(failed & frozen, -1)) if settings.phased else sound
+            ties = Ties(bench.chain, settings.network.buses, bench.chain.binding(state.on, linked), loose, frozen)
+            feasible = bench.descend(task, state, active & ~frozen, ties).feasible
+            failed = (sound & ~feasible) | (
+                ramp_check(settings.network, settings.rules, state).broken.any(axis=1) & linked
+            )
             if not failed.any():
                 break
         else:
@@ -113,7 +106,11 @@ def _spare_successors(bench: Workbench, task: Task, state: Operation, sound: Boo
     settings, units = bench.settings, bench.chain.units
 
     def spoiling() -> Bools:
-        return np.roll(ramp_check(settings.network, settings.rules, state).broken.any(axis=1) & sound, -1) & ~sound & ~frozen
+        return (
+            np.roll(ramp_check(settings.network, settings.rules, state).broken.any(axis=1) & sound, -1)
+            & ~sound
+            & ~frozen
+        )
 
     if not (periods := spoiling()).any():
         return

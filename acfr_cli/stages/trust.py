@@ -14,9 +14,9 @@ from acfr_cli.grid.arrays import Bools, ByPeriod, Floats, Ints
 from acfr_cli.stages.settings import Settings
 
 FIRST_PENALTY, LAST_PENALTY = 1e2, 1e4
-CLOSE = 3e-3  # a gain below this share of the distance is not worth a step
+CLOSE = 6e-3  # a gain below this share of the distance is not worth a step
 FIRST_DRAG, LAST_DRAG = 0.03, 10.0
-SLOW = 2e-3  # a step that can remove less than this share of the violation is a stall
+SLOW = 0.02  # a step that gains less than this share of the violation is a stall
 
 
 @dataclass
@@ -26,14 +26,17 @@ class Control(ByPeriod):
     penalty: Floats
     drag: Floats  # a cost on the step itself. Once there is no more to gain it grows, until steps only correct errors
     worth: Floats  # of the present state
+    floor: Floats  # the least violation that a program has foreseen at the last penalty
     bend: Floats  # by probe: see `curvature`
     grain: Floats
 
     @classmethod
     def fresh(cls, settings: Settings, periods: int) -> "Control":
-        radius, penalty, drag, worth, grain = np.repeat([[1.0], [FIRST_PENALTY], [0.0], [np.inf], [1.0]], periods, 1)
+        radius, penalty, drag, worth, floor, grain = np.outer(
+            [1, FIRST_PENALTY, 0, np.inf, np.inf, 1], np.ones(periods)
+        )
         bend = np.zeros((periods, 4 * len(settings.network.rating)))
-        return cls(np.zeros(periods, np.int64), radius, penalty, drag, worth, bend, grain)
+        return cls(np.zeros(periods, np.int64), radius, penalty, drag, worth, floor, bend, grain)
 
 
 class Standing(NamedTuple):
@@ -73,7 +76,11 @@ def judge(settings: Settings, control: Control, step: Step) -> tuple[Bools, Bool
     quality = np.where(np.isfinite(control.worth) & (gain > step.expected), quality, fall)
     quality[loss < 1.5 * step.expected] = 1
     confined = step.length > 0.99 * control.radius
-    radius = np.select([~take, quality < 0.2, confined & (quality > 0.6)], [0.3 * step.length, 0.5 * step.length, 2 * control.radius], control.radius)
+    radius = np.select(
+        [~take, quality < 0.2, confined & (quality > 0.6)],
+        [0.3 * step.length, 0.5 * step.length, 2 * control.radius],
+        control.radius,
+    )
     growing, control.radius = radius > control.radius, np.clip(radius, 1e-7, 4)
 
     cure = before.violation - foreseen.violation
@@ -81,7 +88,12 @@ def judge(settings: Settings, control: Control, step: Step) -> tuple[Bools, Bool
     weak = short & ((cure < 0.1 * before.violation) | ~confined) & (control.penalty < LAST_PENALTY)
     control.penalty = control.penalty * np.where(weak, 10, 1)
     control.worth = np.where(weak, np.inf, np.where(take, (aim + loss) / step.periods, control.worth))
-    stalled = ~feasible & ~weak & ((cure <= settings.delta) | (short & (cure < SLOW * before.violation) & ~growing))
+    at_floor = (foreseen.violation > (1 - SLOW) * control.floor) & (cure < 0.3 * before.violation)
+    control.floor = np.where(
+        weak | (control.penalty < LAST_PENALTY), np.inf, np.minimum(control.floor, foreseen.violation)
+    )
+    slow = short & ~growing & (at_floor | (cure < 0.1 * SLOW * before.violation))
+    stalled = ~feasible & ~weak & ((cure <= settings.delta) | slow)
 
     enough = CLOSE * foreseen.distance
     spent = (np.abs(gain) < enough) & (np.abs(loss) < 3 * enough)

@@ -48,5 +48,7 @@ def assess(settings: Settings, conditions: Conditions, state: Operation, skip: i
         value, low, high = (np.broadcast_to(array, check.value.shape)[cells] for array in check[:3])
         violations[kind] = Violations(cells[0], cells[1], value, np.where(value > high, high, low))
         violated[cells[0]] = True
-    status = np.select([~state.dispatched, ~state.solved, violated], ["undispatched", "diverged", "violated"], "feasible")
+    status = np.select(
+        [~state.dispatched, ~state.solved, violated], ["undispatched", "diverged", "violated"], "feasible"
+    )
     return Verdict(status, power, np.where(state.solved, limits.violation_rate(network, excess), 0), violations)

@@ -61,20 +61,31 @@ class Chain:
             np.where(onward, after + self.down, np.inf),
         )
 
-    def tie_to_fixed(self, program: Program, pg: slice, rows: Ints, now: Floats, binding: Bools, fixed: Bools, penalty: Floats) -> None:
-        """(34), (35) towards neighbours that do not move, as soft limits on output."""
-        ties = binding & (fixed != np.roll(fixed, 1))[:, None]
-        if ties.any():
-            reach, units = self.reach(now, ties), indices(pg)[self.units]
-            program.charge_outside(units, reach[0][rows], reach[1][rows], penalty[rows, None])
-            program.charge_outside(units, reach[2][rows], reach[3][rows], penalty[rows, None])
+    def tie(
+        self,
+        program: Program,
+        pg: slice,
+        rows: Ints,
+        now: Floats,
+        binding: Bools,
+        follows: Bools,
+        leads: Bools,
+        penalty: Floats,
+    ) -> None:
+        """(34), (35) as soft limits on output: from `now` in the period before where one `follows`, and after where it `leads`."""
+        if binding.any():
+            reach, units = self.reach(now, binding), indices(pg)[self.units]
+            for low, high, tied in ((*reach[:2], follows), (*reach[2:], leads)):
+                program.charge_outside(units, low[rows], high[rows], (penalty * tied)[rows, None])
 
     def split(self, periods: Bools) -> None:
         """Dissolve the windows of these periods."""
         periods = self.whole(periods)
         self.joined[periods] = self._together.known[periods] = self._ties.known[periods] = False
 
-    def solve(self, program: Program, pg: slice, rows: Ints, binding: Bools, likeness: Floats, penalty: Floats) -> Solution:
+    def solve(
+        self, program: Program, pg: slice, rows: Ints, binding: Bools, likeness: Floats, penalty: Floats
+    ) -> Solution:
         """Solve the periods `rows`, which make whole windows. `program` has a row for each of them."""
         size = program.layout.size
         self._alone, self._together = self._alone.widened(size), self._together.widened(size)
@@ -99,7 +110,9 @@ class Chain:
             basis[:1] = self._alone[known[[np.square(likeness[known] - likeness[rows[0]]).sum(axis=1).argmin()]]]
         return basis
 
-    def _solve_windows(self, program: Program, pg: slice, rows: Ints, binding: Bools, length: int, penalty: Floats) -> Solution:
+    def _solve_windows(
+        self, program: Program, pg: slice, rows: Ints, binding: Bools, length: int, penalty: Floats
+    ) -> Solution:
         """Windows of one length, as a batch. Each starts from its periods' bases, with new ramps basic."""
         size, windows, later = program.layout.size, len(rows) // length, rows.reshape(-1, length)[:, 1:].ravel()
         if (size, length) not in self._layouts:
@@ -108,7 +121,9 @@ class Chain:
             self._layouts[size, length] = self._window_layout(program.layout, pg, length)
         joint = program.side_by_side(self._layouts[size, length], length)
         ties, limited = slice(size * length, joint.layout.size), binding[later]
-        low, high = (np.where(limited, ramp, far).reshape(windows, -1) for ramp, far in ((-self.down, -FAR), (self.up, FAR)))
+        low, high = (
+            np.where(limited, ramp, far).reshape(windows, -1) for ramp, far in ((-self.down, -FAR), (self.up, FAR))
+        )
         joint.bound(ties)
         joint.charge_outside(ties, low, high, penalty[rows[::length], None])
 

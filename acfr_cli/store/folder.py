@@ -81,7 +81,9 @@ class Folder:
 
 def write_failure(path: Path, error: OSError) -> AcfrError:
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return AcfrError(f"{path}: the disk or the quota is full. Free some space and run again: finished work is kept.")
+        return AcfrError(
+            f"{path}: the disk or the quota is full. Free some space and run again: finished work is kept."
+        )
     return AcfrError(f"{path}: cannot write ({error.strerror}). Mend that and run again: finished work is kept.")
 
 
@@ -123,7 +125,9 @@ def _acquire(lock: IO[bytes], path: Path) -> None:
             holder = lock.read(200).decode(errors="replace")
         raise InputError(f"{path}: in use by another acfr{holder}. Wait for it, or choose another --out.") from None
     except OSError as error:
-        log.warning("%s: this file system has no locks (%s), so a second run on it is not noticed.", path, error.strerror)
+        log.warning(
+            "%s: this file system has no locks (%s), so a second run on it is not noticed.", path, error.strerror
+        )
     with contextlib.suppress(OSError):
         lock.truncate(0)
         lock.write(f" (process {os.getpid()} on {socket.gethostname()})".encode())

@@ -1,0 +1,60 @@
+"""How restoration keeps the ramps (34), (35) between the periods that it moves and their neighbours.
+
+A moving period *follows* a fixed neighbour: the ramp is a limit on its own output. Two moving periods whose plans
+break a ramp are joined into a window. On a large network a window is dear, so there the later one follows the plan
+of the earlier; if that stands in the way of feasibility they swap, and only if that fails too are they joined.
+"""
+
+import numpy as np
+
+from acfr_cli.grid.arrays import Bools, Floats
+from acfr_cli.stages.windows import SLACK, Chain
+
+CHEAP_WINDOW, LARGEST_WINDOW = 1500, 10_000  # buses times periods
+IN_THE_WAY = 0.05  # a ramp is in the way of feasibility once its price is this share of the penalty
+
+
+class Ties:
+    """Arrays are by period, and describe the step into it from the one before."""
+
+    def __init__(self, chain: Chain, buses: int, binding: Bools, loose: Bools, frozen: Bools) -> None:
+        """A `loose` neighbour is drawn in once a ramp to it binds, any other only when needed, a `frozen` one never."""
+        self.chain, self.buses, self.binding, self.loose = chain, buses, binding, loose
+        self.open = ~frozen & ~np.roll(frozen, 1)
+        self.later_follows, self.earlier_follows, self.swapped = np.zeros((3, len(loose)), bool)
+
+    def followers(self, active: Bools) -> tuple[Bools, Bools]:
+        """For each step, whether its later period follows the earlier, and whether its earlier follows the later."""
+        apart, earlier = ~self.chain.joined, np.roll(active, 1)
+        return apart & active & (self.later_follows | ~earlier), apart & earlier & (self.earlier_follows | ~active)
+
+    def revise(self, pg: Floats, pull: Floats, active: Bools, just_solved: Bools) -> tuple[Bools, Bools]:
+        """Tie more closely where the planned outputs `pg` call for it. `pull` is their price over the penalty.
+
+        Returns the periods whose window or role has changed, and all that must be solved again.
+        """
+        chain, earlier = self.chain, np.roll(active, 1)
+        later_follows, earlier_follows = self.followers(active)
+        tight = (chain.overstep(pg, self.binding, SLACK) > 0) & (self.open & ~chain.joined)[:, None]
+        broken = ((chain.overstep(pg, self.binding) > SLACK) & tight).any(axis=1) & active & earlier
+        hard = np.abs(pull[:, chain.units]) > IN_THE_WAY
+        needed = (later_follows & (tight & hard).any(axis=1)) | (earlier_follows & (tight & np.roll(hard, 1, 0)).any(1))
+        willing = (active != earlier) & tight.any(axis=1) & np.where(active, np.roll(self.loose, 1), self.loose)
+
+        join = self._fitting(broken | willing | needed, CHEAP_WINDOW)
+        join |= self._fitting(join | (needed & self.swapped), LARGEST_WINDOW)
+        swap = needed & ~join & ~self.swapped
+        first = broken & ~join & ~later_follows & ~earlier_follows
+        lagging = broken & ~join & ~swap
+        self.later_follows = np.where(swap, earlier_follows, self.later_follows | first)
+        self.earlier_follows = np.where(swap, later_follows, self.earlier_follows)
+        self.swapped |= swap
+        chain.joined |= join
+        changed = chain.whole(join | swap | np.roll(swap, -1))
+        again = first | (lagging & later_follows & np.roll(just_solved, 1))
+        return changed, changed | chain.whole(again | np.roll(lagging & earlier_follows & just_solved, -1))
+
+    def _fitting(self, steps: Bools, size: int) -> Bools:
+        """Those of the steps that, all joined, make no window larger than `size`."""
+        window = np.cumsum(~(self.chain.joined | steps))
+        return steps & (np.bincount(window)[window] * self.buses <= size)
