@@ -13,7 +13,7 @@ from acfr_cli.grid.arrays import Array, Bools, Floats
 from acfr_cli.solvers.jit import compiled
 from acfr_cli.solvers.program import Matrix
 
-MAX_UPDATES = 40
+MAX_UPDATES = 64
 THRESHOLD = 0.02  # a pivot is at least this share of its column's largest entry
 SINGULAR = 1e-11
 ROOM = 12  # entries of L or U for each entry of the matrix

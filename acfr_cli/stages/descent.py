@@ -3,7 +3,7 @@
 import numpy as np
 
 from acfr_cli.grid.arrays import Array, Bools, Floats, Ints
-from acfr_cli.grid.limits import OUTPUT_MW
+from acfr_cli.grid.limits import OUTPUT_MW, outside
 from acfr_cli.grid.operation import Operation
 from acfr_cli.solvers.program import Solution
 from acfr_cli.stages import curvature
@@ -12,12 +12,14 @@ from acfr_cli.stages.restore_model import RestoreModel
 from acfr_cli.stages.score import P_WEIGHT, Score, Task, moved, score, score_of
 from acfr_cli.stages.settings import Settings
 from acfr_cli.stages.ties import Ties
-from acfr_cli.stages.trust import FIRST_DRAG, FIRST_PENALTY, Control, Standing, Step, judge
-from acfr_cli.stages.windows import Chain
+from acfr_cli.stages.trust import FIRST_DRAG, Control, Standing, Step, judge
+from acfr_cli.stages.windows import SLACK, Chain
 
 NEAR = 0.9  # a branch end that carries this share of its rating is watched
 PLAIN_STEPS = 2  # most periods need no more, and these go without curvature
 BENT, BENT_AT_LEAST = 3e-3, 1e-4  # a probe counts if it has these shares of a step's curvature, and of the distance
+RAMP_PENALTY = 1e3  # the first penalty when ramps are mended
+IN_THE_WAY = 0.05  # a ramp is in the way of feasibility once its price is this share of the penalty
 DEBUG = int(__import__("os").environ.get("DEBUG", -1))
 
 
@@ -28,7 +30,15 @@ class Workbench:
         self.settings, self.likeness = settings, np.hstack([task.pg, task.qg])
         self.chain = Chain(task, settings.rules, settings.solver)
         self.model = RestoreModel(settings, np.zeros(0, np.int64))
-        self.control = Control.fresh(settings, len(task))
+        self.control = Control.fresh(settings, len(task))  # as each period's last descent left it
+        self.strained = np.zeros(len(task), bool)  # its descent was long, or failed
+        self.escaped = np.zeros(len(task), bool)  # its state goes back to a start other than a first power flow
+
+    def learn(self, rows: Ints, other: "Workbench", donors: Ints) -> None:
+        """Take over the curvature and the penalty that other periods' descents arrived at."""
+        self.control[rows], self.strained[rows] = other.control[donors], True
+        self.watch(np.append(other.model.flow_ends, 2 * len(self.settings.network.rating) + np.flatnonzero(self.control.bend[rows].any(axis=0))))
+        self.chain.forget(rows)
 
     def watch(self, probes: Ints) -> None:
         if len(more := np.setdiff1d(probes, self.model.watched)):
@@ -42,28 +52,34 @@ class Workbench:
             near &= loading >= np.roll(loading, len(rating) // 2, axis=1)
         self.watch(np.flatnonzero(near.any(axis=0)))
 
-    def descend(self, task: Task, state: Operation, active: Bools, ties: Ties | None = None) -> Score:
+    def descend(self, task: Task, state: Operation, active: Bools, ties: Ties | None = None, informed: bool = False) -> Score:
         """Restore the `active` periods of `state` in place, each alone or under `ties`. Returns the new score.
 
-        A period that is not restored ends at the least violation that it met.
+        A period that is not restored ends at the least violation that it met. An `informed` descent begins with
+        the curvature and the penalty that the period's last one ended with.
         """
-        descent = _Descent(self, task, state, active.copy(), ties)
+        if not active.any():
+            return score(self.settings, task, state)
+        control = Control.fresh(self.settings, len(task))
+        if informed or ties:
+            control.bend, control.grain = self.control.bend.copy(), self.control.grain.copy()
+        if informed:
+            control.penalty[:] = self.control.penalty
+        if ties:  # the periods are restored already, and only ramps are to be mended
+            control.drag[:], control.penalty[:] = FIRST_DRAG / 9, RAMP_PENALTY
+        descent = _Descent(self, task, state, active.copy(), ties, control)
         while descent.active.any() and self.settings.max_iterations:
             descent.step()
+        self.control[control.steps > 0] = control[control.steps > 0]
         return descent.now
 
 
 class _Descent:
-    def __init__(self, bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None) -> None:
+    def __init__(self, bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None, control: Control) -> None:
         self.bench, self.task, self.state, self.active, self.ties = bench, task, state, active, ties
-        self.settings, self.chain, self.control = bench.settings, bench.chain, Control.fresh(bench.settings, len(task))
+        self.settings, self.chain, self.control = bench.settings, bench.chain, control
         self.binding = ties.binding if ties else np.zeros((len(task), len(self.chain.units)), bool)
         self.chain.split(np.ones(len(task), bool))
-        self.control.bend, self.control.grain = bench.control.bend, bench.control.grain
-        if ties:  # the periods are restored already, and only ramps are to be mended
-            self.control.drag[:] = FIRST_DRAG / 9
-        else:
-            self.control.bend[active] = 0
         self.now = score(self.settings, task, state)
         self.best, self.best_rank = state.copy(), np.full(len(task), np.inf)
 
@@ -88,7 +104,7 @@ class _Descent:
             (flow_price * np.sign(flows) * (reached.loading - foreseen.loading))[:, model.flow_ends],
             (bus_price.conj() * (reached.lack - foreseen.lack)).real,
         ])  # fmt: skip
-        bent = np.flatnonzero((steer.steps + 1 >= PLAIN_STEPS) & (~reached.feasible | (steer.drag == 0)))
+        bent = np.flatnonzero(((steer.steps + 1 >= PLAIN_STEPS) | steer.bend.any(axis=1)) & (~reached.feasible | (steer.drag == 0)))
         weight, square = curvature.measure(settings, here[bent], plan[bent], bus_price[bent], flow_price[bent])
         expected = np.zeros(len(rows))
         expected[bent] = (steer.bend[bent] * square).sum(axis=1)
@@ -141,7 +157,9 @@ class _Descent:
             if not self.ties:
                 break
             pg[rows[found.solved]] = found.value[found.solved, model.pg]
-            changed, todo = self.ties.revise(pg, solution.price[:, model.pg] / control.penalty[:, None], active, todo)
+            strained = np.abs(solution.price[:, model.pg]) > IN_THE_WAY * control.penalty[:, None]
+            strained |= outside(pg, self.task.pmin, self.task.pmax) > SLACK
+            changed, todo = self.ties.revise(pg, strained, active, todo)
             active |= todo
             self._begin_again(changed)
         return np.flatnonzero(active), solution[active]
@@ -152,7 +170,7 @@ class _Descent:
         spent = np.zeros(len(changed), np.int64)
         np.maximum.at(spent, window, control.steps)
         control.steps[changed] = np.minimum(spent[window], self.settings.max_iterations // 2)[changed]
-        control.radius[changed], control.penalty[changed], control.drag[changed] = 1, FIRST_PENALTY, FIRST_DRAG / 3
+        control.radius[changed], control.penalty[changed], control.drag[changed] = 1, RAMP_PENALTY, FIRST_DRAG / 3
         control.worth[changed] = control.floor[changed] = self.best_rank[changed] = np.inf
 
     def _power_flow(self, task: Task, plan: Operation) -> tuple[Operation, Score]:

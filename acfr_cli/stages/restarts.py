@@ -1,8 +1,9 @@
-"""Other starts for periods that stall.
+"""Where each period's descent starts: at its first power flow, and for hard periods, elsewhere.
 
 The problem is not convex, and a descent can end in a trap: a lightly loaded grid, say, may absorb its charging only
 under heavy flows, in a pattern that no small step leads to. So a few stalled periods are tried from very different
-schedules, and what helps one of them is then tried on the periods like it.
+schedules, and what helps one of them is the start for the periods like it. On a large network, where a long
+descent is dear, a sample of the periods goes first, and the others start from those that had a long way to go.
 """
 
 import numpy as np
@@ -14,47 +15,94 @@ from acfr_cli.stages.descent import Workbench
 from acfr_cli.stages.score import Score, Task, score
 from acfr_cli.stages.settings import Settings
 
-ROUNDS, PATTERNS = 3, 3  # a pattern gives two starts, and the flat start is one more
+LARGE, SAMPLE = 1000, 12  # from this many buses on, one period in this many goes first
+ROUNDS, PATTERNS = 2, 4  # a pattern gives two starts, and the flat start is one more
 SCOUTS = 600  # buses times periods that a round tries from all starts; one period at least
-STRAINED = 8  # steps: a period that needed this many may be in a trap even if it is feasible
+STRAINED = 7  # steps: what a descent from afar takes. A feasible period that took as many may be in a trap too
 
 
-def restart(bench: Workbench, task: Task, state: Operation) -> None:
-    """Works in place. A period takes a new state only if that is better."""
-    settings, now = bench.settings, score(bench.settings, task, state)
-    untried, generator = state.dispatched & (state.iterations > 1), np.random.default_rng(0)
-    for turn in range(ROUNDS):
+def restore_alone(bench: Workbench, task: Task, state: Operation, periods: Bools) -> None:
+    """Restore the periods in place, ramps aside."""
+    if bench.settings.network.buses < LARGE or periods.sum() < 2 * SAMPLE:
+        _escape(bench, task, state, bench.descend(task, state, periods), periods)
+        return
+    sample = _spread(task, periods, periods.sum() // SAMPLE)
+    now = bench.descend(task, state, sample)
+    _escape(bench, task, state, now, sample)
+    rows = np.flatnonzero(periods & ~sample)
+    donors = _nearest(task, rows, np.flatnonzero(sample))
+    far = bench.strained[donors] & state.solved[donors]
+    _continue(bench, task, state, now, rows[far], donors[far])
+    now = bench.descend(task, state, np.isin(np.arange(len(state)), rows[~far]))
+    # A period that falls short of a restored donor may need a start that another period has found.
+    behind = rows[now.feasible[donors] & ~now.feasible[rows]]
+    if len(donors := np.flatnonzero(bench.escaped & now.feasible)):
+        _continue(bench, task, state, now, behind, _nearest(task, behind, donors))
+    else:
+        _escape(bench, task, state, now, np.isin(np.arange(len(state)), behind))
+
+
+def _escape(bench: Workbench, task: Task, state: Operation, now: Score, periods: Bools) -> None:
+    """Scout other starts for those of the periods that have stalled."""
+    settings = bench.settings
+    bench.strained[periods] = ((state.iterations >= STRAINED) | ~now.feasible)[periods]
+    untried, generator = periods & (state.iterations > 1), np.random.default_rng(0)
+    for _ in range(ROUNDS if settings.max_iterations >= STRAINED else 0):
         if not len(stalled := np.flatnonzero(untried & ~now.feasible)):
-            return
+            break
         count = min(max(SCOUTS // settings.network.buses, 1), len(stalled))
-        scouts = stalled[
-            np.argsort(now.violation[stalled])[((np.arange(count) + 0.5) * len(stalled) / count).astype(int)]
-        ]
-        untried[scouts], before = False, now.violation.copy()
-        rows = np.repeat(scouts, 1 + 2 * PATTERNS)
-        helped = _attempt(settings, task, state, now, rows, _varied(settings, task[rows], state[rows], generator))
-        if not len(donors := np.flatnonzero(helped)):
-            if turn:
-                return
-            continue
-        rows = np.flatnonzero(state.dispatched & ~helped & (~now.feasible | (state.iterations >= STRAINED)))
-        donors = donors[np.array([np.abs(task.pd[donors] - task.pd[row]).sum(axis=1).argmin() for row in rows], int)]
-        hopeful = now.feasible[donors] | (now.violation[rows] < before[donors])
-        rows, donors = rows[hopeful], donors[hopeful]
-        start = state[rows]
-        start.vm, start.va = state.vm[donors], state.va[donors]
-        start.pg, start.qg = (np.where(state.on[donors], a[donors], a[rows]) * start.on for a in (state.pg, state.qg))
-        start.pg = np.where(
-            settings.held, state.pg[rows], np.clip(start.pg, task.pmin[rows], task.pmax[rows]) * start.on
-        )
-        _attempt(settings, task, state, now, rows, start)
+        quantiles = ((np.arange(count) + 0.5) * len(stalled) / count).astype(int)
+        scouts = stalled[np.argsort(now.violation[stalled])[quantiles]]
+        untried[scouts] = False
+        if len(donors := _scout(bench, task, state, now, scouts, generator)):
+            rows = np.setdiff1d(np.flatnonzero(periods & bench.strained), donors)
+            _continue(bench, task, state, now, rows, _nearest(task, rows, donors))
+
+
+def _spread(task: Task, periods: Bools, count: int) -> Bools:
+    """Periods that are far apart in load, beginning with the lightest."""
+    chosen, gap = np.zeros(len(task), bool), np.full(len(task), np.inf)
+    t = np.where(periods, task.pd.sum(axis=1), np.inf).argmin()
+    for _ in range(count):
+        chosen[t], gap = True, np.minimum(gap, np.abs(task.pd - task.pd[t]).sum(axis=1))
+        t = np.where(periods & ~chosen, gap, -1).argmax()
+    return chosen
+
+
+def _nearest(task: Task, rows: Ints, donors: Ints) -> Ints:
+    return donors[np.array([np.abs(task.pd[donors] - task.pd[t]).sum(axis=1).argmin() for t in rows], int)]
+
+
+def _continue(bench: Workbench, task: Task, state: Operation, now: Score, rows: Ints, donors: Ints) -> None:
+    """Try the periods from their donors' states."""
+    trial, periods, on = state.copy(), np.isin(np.arange(len(state)), rows), state.on[rows]
+    pg, qg = (np.where(state.on[donors], output[donors], output[rows]) for output in (state.pg, state.qg))
+    trial.pg[rows] = np.where(bench.settings.held, state.pg[rows], np.clip(pg, task.pmin[rows], task.pmax[rows]) * on)
+    trial.qg[rows], trial.vm[rows], trial.va[rows] = qg * on, state.vm[donors], state.va[donors]
+    trial.solved[rows], trial.iterations[rows] = False, 0
+    bench.learn(rows, bench, donors)
+    found = bench.descend(task, trial, periods, informed=True)
+    kept = _keep_better(state, now, rows, trial[rows], found[rows])
+    bench.escaped[rows[kept]] = bench.escaped[donors[kept]]
+
+
+def _scout(
+    bench: Workbench, task: Task, state: Operation, now: Score, scouts: Ints, generator: np.random.Generator
+) -> Ints:
+    """Try the scouts from all starts. Returns those that gained."""
+    rows = np.repeat(scouts, 1 + 2 * PATTERNS)
+    trial, other = _varied(bench.settings, task[rows], state[rows], generator), Workbench(bench.settings, task[rows])
+    kept = _keep_better(state, now, rows, trial, other.descend(task[rows], trial, np.ones(len(rows), bool)))
+    bench.learn(rows[kept], other, kept)
+    bench.escaped[rows[kept]] = True
+    return rows[kept]
 
 
 def _varied(settings: Settings, task: Task, state: Operation, generator: np.random.Generator) -> Operation:
     """For each scout a flat start, and schedules that load the units from one side of the network to the other."""
     network, starts = settings.network, 1 + 2 * PATTERNS
     state.vm[:], state.va[:], state.pg[:] = (network.vmin + network.vmax) / 2, 0, task.pg
-    state.qg[:] = np.clip(task.qg, network.qmin, network.qmax) * state.on
+    state.qg[:], state.solved[:], state.iterations[:] = np.clip(task.qg, network.qmin, network.qmax) * state.on, 0, 0
     noise = generator.standard_normal((PATTERNS, network.buses))
     sides = linear.dc_angles(network, noise - noise.mean(axis=1, keepdims=True))[:, network.unit_bus]  # smooth fields
     for k, order in enumerate(np.argsort(np.vstack([sides, -sides]), axis=1, kind="stable")):
@@ -62,8 +110,7 @@ def _varied(settings: Settings, task: Task, state: Operation, generator: np.rand
         movable = state.on[rows] & ~settings.held & np.isfinite(task.pmax[rows] - task.pmin[rows])
         low, high = (np.where(movable, limit[rows], task.pg[rows]) for limit in (task.pmin, task.pmax))
         state.pg[rows] = _fill(low, high, task.pg[rows].sum(axis=1), order)
-        injection = network.at_buses(state.pg[rows] - task.pg[rows])
-        state.va[rows] = linear.dc_angles(network, injection + network.at_buses(task.pg[rows]) - task.pd[rows])
+        state.va[rows] = linear.dc_angles(network, network.at_buses(state.pg[rows]) - task.pd[rows])
     return state
 
 
@@ -73,21 +120,15 @@ def _fill(low: Floats, high: Floats, total: Floats, order: Ints) -> Floats:
     return output
 
 
-def _attempt(settings: Settings, task: Task, state: Operation, now: Score, rows: Ints, start: Operation) -> Bools:
-    """Descend from the starts, carrying their mismatch, and keep what is better. Returns the periods that gained."""
-    helped = np.zeros(len(state), bool)
-    if not len(rows):
-        return helped
-    network = settings.network
-    start.qg = np.where(network.qmax > network.qmin, start.qg, network.qmin) * start.on
-    start.solved[:], start.iterations[:] = False, 0
-    found = Workbench(settings, task[rows]).descend(task[rows], start, np.ones(len(rows), bool))
+def _keep_better(state: Operation, now: Score, rows: Ints, trial: Operation, found: Score) -> Ints:
+    """Give each period in `rows` its trial if that is better. Returns the trials that were kept."""
+    kept = {}
     for k, t in enumerate(rows):
         if found.feasible[k]:
             better = not now.feasible[t] or found.distance[k] < now.distance[t]
         else:
-            lesser = (not start.solved[k], found.violation[k]) < (not state.solved[t], 0.9 * now.violation[t])
+            lesser = (not trial.solved[k], found.violation[k]) < (not state.solved[t], 0.9 * now.violation[t])
             better = lesser and not now.feasible[t]
         if better:
-            state[t : t + 1], now[t : t + 1], helped[t] = start[k : k + 1], found[k : k + 1], True
-    return helped
+            state[t : t + 1], now[t : t + 1], kept[t] = trial[k : k + 1], found[k : k + 1], k
+    return np.array(list(kept.values()), int)

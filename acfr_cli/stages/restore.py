@@ -5,17 +5,17 @@ That order finds the hopeless periods before any is tied to a neighbour, so none
 
 import numpy as np
 
-from acfr_cli.grid.arrays import Bools
+from acfr_cli.grid.arrays import Bools, Floats, Ints
 from acfr_cli.grid.horizon import Conditions
 from acfr_cli.grid.limits import ramp_check
 from acfr_cli.grid.operation import Operation
 from acfr_cli.stages.descent import Workbench
 from acfr_cli.stages.powerflow import power_flow
-from acfr_cli.stages.restarts import restart
+from acfr_cli.stages.restarts import restore_alone
 from acfr_cli.stages.score import Task, score
 from acfr_cli.stages.settings import Settings
 from acfr_cli.stages.starts import start_units
-from acfr_cli.stages.ties import Ties
+from acfr_cli.stages.ties import CHEAP_WINDOW, Ties
 
 RAMP_ROUNDS = 6
 
@@ -27,10 +27,8 @@ def restore(settings: Settings, conditions: Conditions, first: Operation) -> Ope
     state.rates[:] = now.rate[:, None]
     violating = state.dispatched & ~now.feasible
     if violating.any():
-        unrestored = state.dispatched & ~bench.descend(task, state, violating).feasible
-        if unrestored.any():
-            restart(bench, task, state)
-            start_units(bench, task, state, unrestored)
+        restore_alone(bench, task, state, violating)
+        start_units(bench, task, state, violating)
     _keep_ramps(bench, task, state, violating, np.zeros(len(state), bool))
     return state
 
@@ -71,21 +69,21 @@ def _keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools
             if not failed.any():
                 break
         else:
-            culprits = _put_back(state, before, failed, breaks)
+            culprits = _put_back(state, before, failed, breaks, CHEAP_WINDOW // settings.network.buses)
             linked &= ~culprits | _start_for_ramps(bench, task, state, culprits & ~frozen)
     _spare_successors(bench, task, state, sound, frozen)
 
 
-def _put_back(state: Operation, before: Operation, failed: Bools, breaks: np.ndarray) -> Bools:
-    """Undo each run of moved periods that has a failure. Returns the worst step near each failure."""
+def _put_back(state: Operation, before: Operation, failed: Bools, breaks: Floats, reach: int) -> Bools:
+    """Undo the moves within `reach` of each failure. Returns the worst step near each."""
     moved = (state.iterations != before.iterations) | failed
     run = np.cumsum(~(moved & np.roll(moved, 1)))
-    undone = np.isin(run, run[failed])
-    state[undone] = before[undone]
     culprits, periods = np.zeros(len(state), bool), np.arange(len(state))
     for cluster in np.split(periods[failed], np.flatnonzero(np.diff(periods[failed]) > 1) + 1):
         away = np.maximum(np.maximum(cluster[0] - periods, periods - cluster[-1]), 0)
-        culprits[(breaks / (1 + away) ** 2).argmax()] = True
+        undone = (run == run[cluster[0]]) & (away <= reach)
+        state[undone] = before[undone]
+        culprits[(breaks / (1 + away) ** 3).argmax()] = True
     return culprits
 
 
@@ -125,7 +123,7 @@ def _spare_successors(bench: Workbench, task: Task, state: Operation, sound: Boo
         state.solved[spoiling()] = False
 
 
-def _within(task: Task, units: np.ndarray, low: np.ndarray, high: np.ndarray) -> Task:
+def _within(task: Task, units: Ints, low: Floats, high: Floats) -> Task:
     tight = task.copy()
     tight.pmin[:, units], tight.pmax[:, units] = (np.clip(p[:, units], low, high) for p in (task.pmin, task.pmax))
     return tight

@@ -10,8 +10,7 @@ import numpy as np
 from acfr_cli.grid.arrays import Bools, Floats
 from acfr_cli.stages.windows import SLACK, Chain
 
-CHEAP_WINDOW, LARGEST_WINDOW = 1500, 10_000  # buses times periods
-IN_THE_WAY = 0.05  # a ramp is in the way of feasibility once its price is this share of the penalty
+CHEAP_WINDOW, LARGEST_WINDOW = 1500, 5000  # buses times periods
 
 
 class Ties:
@@ -28,31 +27,34 @@ class Ties:
         apart, earlier = ~self.chain.joined, np.roll(active, 1)
         return apart & active & (self.later_follows | ~earlier), apart & earlier & (self.earlier_follows | ~active)
 
-    def revise(self, pg: Floats, pull: Floats, active: Bools, just_solved: Bools) -> tuple[Bools, Bools]:
-        """Tie more closely where the planned outputs `pg` call for it. `pull` is their price over the penalty.
+    def revise(self, pg: Floats, strained: Bools, active: Bools, solved: Bools) -> tuple[Bools, Bools]:
+        """Tie more closely where the planned outputs `pg` call for it.
 
-        Returns the periods whose window or role has changed, and all that must be solved again.
+        A `strained` unit would gain much from moving further, and the `solved` periods are those just planned.
+        Returns the periods whose window or role has changed, and all that must be planned again.
         """
         chain, earlier = self.chain, np.roll(active, 1)
         later_follows, earlier_follows = self.followers(active)
         tight = (chain.overstep(pg, self.binding, SLACK) > 0) & (self.open & ~chain.joined)[:, None]
-        broken = ((chain.overstep(pg, self.binding) > SLACK) & tight).any(axis=1) & active & earlier
-        hard = np.abs(pull[:, chain.units]) > IN_THE_WAY
-        needed = (later_follows & (tight & hard).any(axis=1)) | (earlier_follows & (tight & np.roll(hard, 1, 0)).any(1))
+        beyond = (chain.overstep(pg, self.binding) > SLACK) & tight
+        broken = beyond.any(axis=1)
+        # A follower that is beyond a ramp has either not yet seen its leader's new plan, or cannot follow it.
+        later_lags, earlier_lags = broken & later_follows & np.roll(solved, 1), broken & earlier_follows & solved
+        hard = strained[:, chain.units]
+        needed = later_follows & ~later_lags & (broken | (tight & hard).any(axis=1))
+        needed |= earlier_follows & ~earlier_lags & (broken | (tight & np.roll(hard, 1, axis=0)).any(axis=1))
+        untied = broken & active & earlier & ~later_follows & ~earlier_follows
         willing = (active != earlier) & tight.any(axis=1) & np.where(active, np.roll(self.loose, 1), self.loose)
 
-        join = self._fitting(broken | willing | needed, CHEAP_WINDOW)
+        join = self._fitting(untied | willing | needed, CHEAP_WINDOW)
         join |= self._fitting(join | (needed & self.swapped), LARGEST_WINDOW)
-        swap = needed & ~join & ~self.swapped
-        first = broken & ~join & ~later_follows & ~earlier_follows
-        lagging = broken & ~join & ~swap
-        self.later_follows = np.where(swap, earlier_follows, self.later_follows | first)
+        swap, untied = needed & ~join & ~self.swapped, untied & ~join
+        self.later_follows = np.where(swap, earlier_follows, self.later_follows | untied)
         self.earlier_follows = np.where(swap, later_follows, self.earlier_follows)
         self.swapped |= swap
         chain.joined |= join
         changed = chain.whole(join | swap | np.roll(swap, -1))
-        again = first | (lagging & later_follows & np.roll(just_solved, 1))
-        return changed, changed | chain.whole(again | np.roll(lagging & earlier_follows & just_solved, -1))
+        return changed, changed | chain.whole(untied | later_lags | np.roll(earlier_lags, -1))
 
     def _fitting(self, steps: Bools, size: int) -> Bools:
         """Those of the steps that, all joined, make no window larger than `size`."""

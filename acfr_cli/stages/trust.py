@@ -93,7 +93,8 @@ def judge(settings: Settings, control: Control, step: Step) -> tuple[Bools, Bool
         weak | (control.penalty < LAST_PENALTY), np.inf, np.minimum(control.floor, foreseen.violation)
     )
     slow = short & ~growing & (at_floor | (cure < 0.1 * SLOW * before.violation))
-    stalled = ~feasible & ~weak & ((cure <= settings.delta) | slow)
+    futile = (cure <= settings.delta) & (~weak | (cure > 1e-9))
+    stalled = ~feasible & (futile | (slow & ~weak))
 
     enough = CLOSE * foreseen.distance
     spent = (np.abs(gain) < enough) & (np.abs(loss) < 3 * enough)

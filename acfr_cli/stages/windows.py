@@ -78,6 +78,10 @@ class Chain:
             for low, high, tied in ((*reach[:2], follows), (*reach[2:], leads)):
                 program.charge_outside(units, low[rows], high[rows], (penalty * tied)[rows, None])
 
+    def forget(self, rows: Ints) -> None:
+        """Drop the periods' bases, so that they borrow from each other."""
+        self._alone.known[rows] = False
+
     def split(self, periods: Bools) -> None:
         """Dissolve the windows of these periods."""
         periods = self.whole(periods)

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from acfr_cli.solvers import factor, highs, warm
+from acfr_cli.solvers.program import Basis, Layout, Program, indices
+from acfr_cli.solvers.solve import solve
+
+
+def random_batch(seed, periods=12, varying=True, size=25):
+    """Sparse, degenerate on odd seeds, and always feasible."""
+    rng = np.random.default_rng(seed)
+    layout = Layout()
+    equations, x, soft = layout.expressions(size // 4), layout.variables(size), layout.expressions(size // 2)
+    rows = np.repeat(np.append(indices(equations), indices(soft)), 4)
+    coarse = np.round if seed % 2 else np.asarray
+    layout.terms(rows, rng.choice(indices(x), len(rows)), coarse(rng.normal(0, 2, len(rows))))
+    program = Program.blank(layout, periods, varying)
+    program.values *= 1 + varying * 0.1 * rng.normal(size=program.values.shape)
+    program.bound(x, -rng.choice([0, 1, 3], (periods, size)), rng.choice([0, 1, 3], (periods, size)))
+    program.slope[:, x] = coarse(rng.normal(size=size))
+    program.charge_distance(x, coarse(rng.normal(size=(periods, size))), 1.0)
+    program.constant[:, soft] = coarse(rng.normal(0, 2, (periods, size // 2)))
+    program.bound(soft)
+    program.charge_outside(soft, -1.0, 1.0, 100.0)
+    return program
+
+
+def matrix_of(program, t):
+    layout = program.layout
+    dense = -np.eye(layout.size)
+    np.add.at(dense, (layout.term_expression, layout.term_variable), program.values[t % len(program.values)])
+    return dense[layout.is_expression]
+
+
+def cost_of(program, t, value):
+    quantity, at, rise = program.all_kinks()
+    return program.slope[t] @ value + rise[t] @ np.maximum(value[quantity] - at[t], 0)
+
+
+def least_cost(program, t):
+    """By SciPy, with a helper variable for each kink."""
+    (quantity, at, rise), dense = program.all_kinks(), matrix_of(program, t)
+    kinks = np.hstack([np.eye(program.layout.size)[quantity], -np.eye(len(quantity))])
+    bounds = [*zip(program.lower[t], program.upper[t], strict=True), *[(0, None)] * len(quantity)]
+    equations = np.pad(dense, ((0, 0), (0, len(quantity)))), -program.constant[t, program.layout.is_expression]
+    return linprog(np.append(program.slope[t], rise[t]), kinks, at[t], *equations, bounds).fun
+
+
+def assert_optimal(program, solution):
+    assert solution.solved.all()
+    for t, value in enumerate(solution.value):
+        residual = matrix_of(program, t) @ value + program.constant[t, program.layout.is_expression]
+        assert np.abs(residual).max() < 1e-6
+        assert (value >= program.lower[t] - 1e-8).all() and (value <= program.upper[t] + 1e-8).all()
+        assert cost_of(program, t, value) == pytest.approx(least_cost(program, t), abs=1e-5)
+
+
+@pytest.mark.parametrize("varying", [True, False])
+@pytest.mark.parametrize("seed", range(12))
+def test_warm_solves_equal_scipy(seed, varying):
+    program = random_batch(seed, varying=varying)
+    assert_optimal(program, solve(program, "highs", likeness=program.constant))
+
+
+def test_more_pivots_than_one_factorisation_takes():
+    program = random_batch(2, periods=3, size=240)
+    assert_optimal(program, solve(program, "highs"))
+
+
+def test_highs_is_called_once_for_similar_periods(monkeypatch):
+    calls, original = [], highs.solve
+    monkeypatch.setattr(highs, "solve", lambda *arguments: calls.append(1) or original(*arguments))
+    program = random_batch(0, periods=40, varying=False)
+    assert_optimal(program, solve(program, "highs"))
+    assert len(calls) == 1
+
+
+def test_a_useless_basis_costs_only_time():
+    program = random_batch(4)
+    basis = Basis.unknown(len(program), program.layout.size)
+    basis.known[:], basis.basic[:] = True, np.random.default_rng(0).random(basis.basic.shape) < 0.4
+    assert_optimal(program, solve(program, "highs", basis))
+
+
+def test_clarabel_takes_over_where_highs_fails(monkeypatch):
+    monkeypatch.setattr(highs, "solve", lambda *arguments: None)
+    program = random_batch(3, periods=3)
+    assert_optimal(program, solve(program, "highs"))
+
+
+@pytest.mark.parametrize("solver", ["highs", "clarabel", "scipy"])
+def test_prices_are_marginal_costs(solver):
+    layout = Layout()
+    balance, x = layout.expressions(1), layout.variables(2)
+    layout.terms(indices(balance), indices(x), -1.0)
+    program = Program.blank(layout, 2)
+    program.bound(x, 0, 1)
+    program.slope[:, x], program.constant[:, 0] = [3, 7], [0.5, 1.5]
+    assert solve(program, solver).price == pytest.approx(np.array([[3, 3, 3], [7, 7, 7]]), abs=1e-6)
+
+
+def test_an_infeasible_program_is_not_called_solved():
+    layout = Layout()
+    balance, x = layout.expressions(1), layout.variables(1)
+    layout.terms(indices(balance), indices(x), -1.0)
+    program = Program.blank(layout, 3)
+    program.bound(x, 0, 1)
+    program.constant[:, 0] = [0.5, 2, 0.7]
+    assert solve(program, "highs").solved.tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_factors_solve_as_numpy_does(seed):
+    program = random_batch(2 * seed, periods=1, size=120)
+    basis, matrix = Basis.unknown(1, program.layout.size), program.layout.matrix
+    solve(program, "highs", basis)
+    factors, entries = factor.allocate(matrix), np.zeros(len(matrix.row))
+    warm.fill_matrix(matrix, program.values[0], entries)
+    assert factor.factorise(matrix, entries, basis.basic[0], factors)
+    dense = matrix_of(program, 0)[np.argsort(factors.position)][:, factors.head]
+    right = np.random.default_rng(seed).normal(size=len(dense))
+    for method, reference in ((factor.solve, dense), (factor.solve_transposed, dense.T)):
+        found = right.copy()
+        method(factors, found)
+        assert found == pytest.approx(np.linalg.solve(reference, right), abs=1e-7)
