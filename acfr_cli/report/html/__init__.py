@@ -79,6 +79,7 @@ def _page(
         run=run,
         summary=run.summary,
         settings=yaml.safe_dump(run.summary["study"], sort_keys=False, allow_unicode=True),
+        diverged=any((periods.status == "diverged").any() for periods in found.periods.values()),
         costs=costs,
         images=images,
         verdict=verdict_of(run, found),

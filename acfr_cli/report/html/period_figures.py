@@ -69,7 +69,7 @@ def _named_elements(axes: Axes, quantity: Quantity) -> None:
     span = most - least or abs(most) / 10 or 1
     near = [limit for limit in (*low, *high) if least - span / 2 <= limit <= most + span / 2]
     left, right = min([least, *near]) - 0.05 * span, max([most, *near]) + 0.05 * span  # a far limit is cut off
-    low, high = low.clip(left, right), high.clip(left, right)
+    low, high = low.clip(min=left - span), high.clip(max=right + span)
     axes.barh(rows, high - low, left=low, height=0.75, color=_BAND, ec="#b5cdae", lw=0.5, label="Within limits")
     for stage, shown in zip(quantity.values, values, strict=True):
         axes.plot(shown, rows, ls="", color=STAGE_COLOURS[stage], **_MARKERS[stage])

@@ -116,7 +116,7 @@ def stage_bars(run: Run, costs: StageCosts) -> Figure:
     panels = figure.subplots(1, 1 + bool(added), squeeze=False)[0]
     if added:
         _bars(panels[0], added, "{:+.3g}%", "Cost added to the stage before, %")
-    _bars(panels[-1], seconds, "{:,.1f} s", "Time, s")
+    _bars(panels[-1], seconds, "{:,.2f} s", "Time, s")
     return figure
 
 
@@ -127,4 +127,5 @@ def _bars(axes: Axes, values: dict[str, float], form: str, label: str) -> None:
     low, high = min(0, *values.values()), max(0, *values.values())
     room = 0.25 * (high - low) or 1
     axes.set(xlabel=label, xlim=(low - room * (low < 0), high + room))
+    axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.invert_yaxis()

@@ -49,7 +49,7 @@ def stage_table(run: Run, found: Survey, costs: StageCosts) -> Table:
         money = ["" if cost is None else f"{cost:,.0f}", "" if added is None else f"{added:+.4%}"]
         unsolved = found.periods[folder].status.isin(["diverged", "undispatched"]).sum()
         broken = [f"{counts[kind]:,}" if counts else "" for kind in ("periods", *KINDS)]
-        rows.append([WORK_NAMES[folder], *money * bool(costs.total), f"{seconds:,.1f}", f"{unsolved:,}", *broken])
+        rows.append([WORK_NAMES[folder], *money * bool(costs.total), f"{seconds:,.2f}", f"{unsolved:,}", *broken])
     headings = ["Stage", *["Cost", "Change"] * bool(costs.total), "Time, s", "Unsolved periods", "Violating periods"]
     return Table([*headings, *KINDS.values()], rows)
 

@@ -65,6 +65,8 @@ def _cards(run: Run, found: Survey) -> list[Card]:
     """Moves and costs are those of the periods that end feasible: the others are no schedule to run."""
     before, feasible = found.periods["acpf"].status, (found.periods["restored"].status == "feasible").to_numpy()
     needy, diverged = before.isin(["violated", "diverged"]), int((before == "diverged").sum())
+    if not needy.any() and feasible.any():
+        return [Card("Nothing to restore", "The first power flow breaks no limit.")]
     trouble = f"broke a limit or diverged ({diverged:,})" if diverged else "broke a limit"
     cured = counted((needy & feasible).sum(), "period")
     cards = [Card(cured, f"restored, of {needy.sum():,} that {trouble} in the first power flow")]
