@@ -20,7 +20,6 @@ PLAIN_STEPS = 2  # most periods need no more, and these go without curvature
 BENT, BENT_AT_LEAST = 3e-3, 1e-4  # a probe counts if it has these shares of a step's curvature, and of the distance
 RAMP_PENALTY = 1e3  # the first penalty when ramps are mended
 IN_THE_WAY = 0.05  # a ramp is in the way of feasibility once its price is this share of the penalty
-DEBUG = int(__import__("os").environ.get("DEBUG", -1))
 
 
 class Workbench:
@@ -37,7 +36,12 @@ class Workbench:
     def learn(self, rows: Ints, other: "Workbench", donors: Ints) -> None:
         """Take over the curvature and the penalty that other periods' descents arrived at."""
         self.control[rows], self.strained[rows] = other.control[donors], True
-        self.watch(np.append(other.model.flow_ends, 2 * len(self.settings.network.rating) + np.flatnonzero(self.control.bend[rows].any(axis=0))))
+        self.watch(
+            np.append(
+                other.model.flow_ends,
+                2 * len(self.settings.network.rating) + np.flatnonzero(self.control.bend[rows].any(axis=0)),
+            )
+        )
         self.chain.forget(rows)
 
     def watch(self, probes: Ints) -> None:
@@ -52,7 +56,9 @@ class Workbench:
             near &= loading >= np.roll(loading, len(rating) // 2, axis=1)
         self.watch(np.flatnonzero(near.any(axis=0)))
 
-    def descend(self, task: Task, state: Operation, active: Bools, ties: Ties | None = None, informed: bool = False) -> Score:
+    def descend(
+        self, task: Task, state: Operation, active: Bools, ties: Ties | None = None, informed: bool = False
+    ) -> Score:
         """Restore the `active` periods of `state` in place, each alone or under `ties`. Returns the new score.
 
         A period that is not restored ends at the least violation that it met. An `informed` descent begins with
@@ -61,12 +67,11 @@ class Workbench:
         if not active.any():
             return score(self.settings, task, state)
         control = Control.fresh(self.settings, len(task))
-        if informed or ties:
-            control.bend, control.grain = self.control.bend.copy(), self.control.grain.copy()
         if informed:
+            control.bend, control.grain = self.control.bend.copy(), self.control.grain.copy()
             control.penalty[:] = self.control.penalty
         if ties:  # the periods are restored already, and only ramps are to be mended
-            control.drag[:], control.penalty[:] = FIRST_DRAG / 9, RAMP_PENALTY
+            control.drag[:], control.penalty[:] = FIRST_DRAG, RAMP_PENALTY
         descent = _Descent(self, task, state, active.copy(), ties, control)
         while descent.active.any() and self.settings.max_iterations:
             descent.step()
@@ -75,7 +80,9 @@ class Workbench:
 
 
 class _Descent:
-    def __init__(self, bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None, control: Control) -> None:
+    def __init__(
+        self, bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None, control: Control
+    ) -> None:
         self.bench, self.task, self.state, self.active, self.ties = bench, task, state, active, ties
         self.settings, self.chain, self.control = bench.settings, bench.chain, control
         self.binding = ties.binding if ties else np.zeros((len(task), len(self.chain.units)), bool)
@@ -104,7 +111,9 @@ class _Descent:
             (flow_price * np.sign(flows) * (reached.loading - foreseen.loading))[:, model.flow_ends],
             (bus_price.conj() * (reached.lack - foreseen.lack)).real,
         ])  # fmt: skip
-        bent = np.flatnonzero(((steer.steps + 1 >= PLAIN_STEPS) | steer.bend.any(axis=1)) & (~reached.feasible | (steer.drag == 0)))
+        bent = np.flatnonzero(
+            ((steer.steps + 1 >= PLAIN_STEPS) | steer.bend.any(axis=1)) & (~reached.feasible | (steer.drag == 0))
+        )
         weight, square = curvature.measure(settings, here[bent], plan[bent], bus_price[bent], flow_price[bent])
         expected = np.zeros(len(rows))
         expected[bent] = (steer.bend[bent] * square).sum(axis=1)
@@ -121,14 +130,6 @@ class _Descent:
             expected=self._total(expected),
         )
         take, stop = judge(settings, steer, step)
-        for k in np.flatnonzero(rows == DEBUG):
-            print(
-                f"{steer.steps[k]} w{step.periods[k]:.0f} v",
-                *(f"{s.violation[k]:.2e}" for s in step[1:4]),
-                "d",
-                *(f"{s.distance[k]:.5f}" for s in step[1:4]),
-                f"loss {step.loss[k]:.1e} exp {step.expected[k]:.1e} noise {step.noise[k]:.1e} len {step.length[k]:.1e} W{len(model.watched)} take {take[k]:d} sol {trial.solved[k]:d} ok {step.reached.feasible[k]:d} pen {steer.penalty[k]} drag {steer.drag[k]:.2f}",
-            )
 
         energy, distance = weight * square, foreseen.distance[bent]
         counts = energy > np.maximum(BENT * energy.sum(axis=1), BENT_AT_LEAST * distance)[:, None]
@@ -170,7 +171,7 @@ class _Descent:
         spent = np.zeros(len(changed), np.int64)
         np.maximum.at(spent, window, control.steps)
         control.steps[changed] = np.minimum(spent[window], self.settings.max_iterations // 2)[changed]
-        control.radius[changed], control.penalty[changed], control.drag[changed] = 1, RAMP_PENALTY, FIRST_DRAG / 3
+        control.radius[changed], control.penalty[changed], control.drag[changed] = 1, RAMP_PENALTY, FIRST_DRAG
         control.worth[changed] = control.floor[changed] = self.best_rank[changed] = np.inf
 
     def _power_flow(self, task: Task, plan: Operation) -> tuple[Operation, Score]:

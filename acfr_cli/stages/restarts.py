@@ -57,6 +57,8 @@ def _escape(bench: Workbench, task: Task, state: Operation, now: Score, periods:
         if len(donors := _scout(bench, task, state, now, scouts, generator)):
             rows = np.setdiff1d(np.flatnonzero(periods & bench.strained), donors)
             _continue(bench, task, state, now, rows, _nearest(task, rows, donors))
+            if settings.network.buses >= LARGE:
+                break
 
 
 def _spread(task: Task, periods: Bools, count: int) -> Bools:

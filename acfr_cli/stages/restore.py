@@ -35,7 +35,7 @@ def restore(settings: Settings, conditions: Conditions, first: Operation) -> Ope
 
 def mend(settings: Settings, conditions: Conditions, first: Operation, state: Operation, frozen: Bools) -> Operation:
     """Restore the ramps where two restored stretches meet, leaving the `frozen` periods as they are."""
-    if ramp_check(settings.network, settings.rules, state).broken.any():
+    if _breaks(settings, state).any():
         task = task_of(conditions, first)
         _keep_ramps(Workbench(settings, task), task, state, state.iterations > 0, frozen)
     return state
@@ -48,30 +48,29 @@ def task_of(conditions: Conditions, first: Operation) -> Task:
 def _keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools, frozen: Bools) -> None:
     """(34), (35). Where a window cannot be mended, it is put back and its worst step given up, and the rest go on."""
     settings, count = bench.settings, len(state)
-    if not ramp_check(settings.network, settings.rules, state).broken.any():
+    if not _breaks(settings, state).any():
         return
     sound = score(settings, task, state).feasible
     linked = sound & np.roll(sound, 1) & (np.arange(count) > 0)
     loose = violating if settings.phased else sound
     for _ in range(RAMP_ROUNDS):
-        check = ramp_check(settings.network, settings.rules, state)
-        breaks = np.where(check.broken, check.excess, 0).sum(axis=1) * linked
+        breaks = _breaks(settings, state) * linked
         if not breaks.any():
             break
         before, failed = state.copy(), breaks > 0
-        for _ in range(2):
-            active = (failed | np.roll(failed & frozen, -1)) if settings.phased else sound
-            ties = Ties(bench.chain, settings.network.buses, bench.chain.binding(state.on, linked), loose, frozen)
-            feasible = bench.descend(task, state, active & ~frozen, ties).feasible
-            failed = (sound & ~feasible) | (
-                ramp_check(settings.network, settings.rules, state).broken.any(axis=1) & linked
-            )
-            if not failed.any():
-                break
-        else:
+        active = (failed | np.roll(failed & frozen, -1)) if settings.phased else sound
+        ties = Ties(bench.chain, settings.network.buses, bench.chain.binding(state.on, linked), loose, frozen)
+        feasible = bench.descend(task, state, active & ~frozen, ties).feasible
+        if (failed := (sound & ~feasible) | ((_breaks(settings, state) > 0) & linked)).any():
             culprits = _put_back(state, before, failed, breaks, CHEAP_WINDOW // settings.network.buses)
             linked &= ~culprits | _start_for_ramps(bench, task, state, culprits & ~frozen)
     _spare_successors(bench, task, state, sound, frozen)
+
+
+def _breaks(settings: Settings, state: Operation) -> Floats:
+    """How far the step into each period is beyond the ramps; 0 within the tolerance."""
+    check = ramp_check(settings.network, settings.rules, state)
+    return np.where(check.broken, check.excess, 0).sum(axis=1)
 
 
 def _put_back(state: Operation, before: Operation, failed: Bools, breaks: Floats, reach: int) -> Bools:
@@ -104,11 +103,7 @@ def _spare_successors(bench: Workbench, task: Task, state: Operation, sound: Boo
     settings, units = bench.settings, bench.chain.units
 
     def spoiling() -> Bools:
-        return (
-            np.roll(ramp_check(settings.network, settings.rules, state).broken.any(axis=1) & sound, -1)
-            & ~sound
-            & ~frozen
-        )
+        return np.roll((_breaks(settings, state) > 0) & sound, -1) & ~sound & ~frozen
 
     if not (periods := spoiling()).any():
         return
