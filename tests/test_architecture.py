@@ -10,7 +10,9 @@ LAYERS = ["cli", "report", "pipeline", "store", "inputs", "stages", "solvers", "
 
 def imports():
     """For each module, the package's modules that it imports, late imports included."""
-    paths = {".".join(p.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): p for p in ROOT.rglob("*.py")}
+    paths = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): p for p in ROOT.rglob("*.py")
+    }
     graph = {}
     for module, path in paths.items():
         graph[module] = set()

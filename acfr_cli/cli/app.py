@@ -49,11 +49,22 @@ def _stop(number: int, _frame: object) -> None:
     raise SystemExit(128 + number)
 
 
+def _keep_freed_memory() -> None:
+    """Have glibc reuse the memory of large arrays. Taking it anew from the system costs a quarter of a run."""
+    import ctypes
+
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+        for option, size in ((trim_threshold, 256 << 20), (top_pad, 64 << 20), (mmap_threshold, 32 << 20)):
+            ctypes.CDLL(None).mallopt(option, size)
+
+
 def main() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"  # the workers are the parallelism
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    _keep_freed_memory()
     gc.set_threshold(200_000)  # imports make many objects and little garbage
     try:
         app()

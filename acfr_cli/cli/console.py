@@ -23,6 +23,8 @@ Overrides = Annotated[
 WorkerCount = Annotated[
     int | None, typer.Option("--workers", min=1, help="Cores to use; by default all that the job has.")
 ]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+SchedulerFile = Annotated[Path | None, typer.Option(help="The same, by its scheduler file.")]
 Force = Annotated[bool, typer.Option("--force", help="Redo finished work.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings, errors and a result that is bad news.")]

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from acfr_cli.cli import console
-from acfr_cli.cli.console import Debug, Force, Json, Overrides, Quiet, StudyFile, WorkerCount
+from acfr_cli.cli.console import Debug, Force, Json, Overrides, Quiet, Scheduler, SchedulerFile, StudyFile, WorkerCount
 
 
 def command(stages: Sequence[str]) -> Callable[..., None]:
@@ -18,8 +18,8 @@ def command(stages: Sequence[str]) -> Callable[..., None]:
         ] = None,
         overrides: Overrides = None,
         workers: WorkerCount = None,
-        scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-        scheduler_file: Annotated[Path | None, typer.Option(help="The same, by its scheduler file.")] = None,
+        scheduler: Scheduler = None,
+        scheduler_file: SchedulerFile = None,
         force: Force = False,
         as_json: Json = False,
         quiet: Quiet = False,
@@ -38,6 +38,6 @@ def command(stages: Sequence[str]) -> Callable[..., None]:
                 )  # fmt: skip
             summary = result.summary
             good = "restore" not in stages or summary["feasible_periods"] == summary["periods"]
-            console.conclude(summary, closing_text(summary, str(result.path)), good, as_json, quiet)
+            console.conclude(summary, closing_text(result), good, as_json, quiet)
 
     return run

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from acfr_cli.cli import console
-from acfr_cli.cli.console import Debug, Force, Json, Overrides, Quiet, WorkerCount
+from acfr_cli.cli.console import Debug, Force, Json, Overrides, Quiet, Scheduler, SchedulerFile, WorkerCount
 
 # The first result that any variant has decides.
 EXIT_CODES = {"failed": console.FAILED, "bad input": console.BAD_INPUT, "not feasible": console.ANSWER_IS_NO}
@@ -17,8 +17,8 @@ def sweep(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="For all results; by default runs/<sweep>.")] = None,
     overrides: Overrides = None,
     workers: WorkerCount = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-    scheduler_file: Annotated[Path | None, typer.Option(help="The same, by its scheduler file.")] = None,
+    scheduler: Scheduler = None,
+    scheduler_file: SchedulerFile = None,
     force: Force = False,
     as_json: Json = False,
     quiet: Quiet = False,

@@ -19,6 +19,7 @@ from acfr_cli.inputs.loads import adjusted, bus_loads
 from acfr_cli.inputs.names import listing, suggestion
 from acfr_cli.inputs.networks import read_case
 from acfr_cli.inputs.networks.costs import with_costs
+from acfr_cli.inputs.networks.curves import UNUSABLE
 from acfr_cli.inputs.pypsa import is_pypsa
 from acfr_cli.inputs.pypsa_study import chosen_periods, read_solved
 from acfr_cli.inputs.schema import Restore, StudyConfig, TableFile
@@ -134,6 +135,7 @@ def _read_network(config: StudyConfig, findings: Findings) -> Case:
         with findings.collecting():
             case = with_costs(case, findings.locate(config.generators.costs))
     elif case.gencost is None and config.dispatch.model != "external":
+        findings.problems += [f"{config.network}: {note}" for note in case.notes if note.startswith(UNUSABLE)]
         findings.problems.append(
             f"{findings.setting('network')}: {config.network} has no costs, which `dispatch.model: "
             f"{config.dispatch.model}` needs; set `generators.costs` to a table of them, or use an external schedule"

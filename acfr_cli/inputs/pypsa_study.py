@@ -3,6 +3,7 @@
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
+from typing import Any
 
 from acfr_cli.grid.horizon import Horizon, Profile
 from acfr_cli.inputs.clock import Axis
@@ -37,7 +38,7 @@ def chosen_periods(solved: PypsaStudy, periods: Periods, findings: Findings) -> 
     horizon = solved.horizon
     chosen = window(periods, Axis(solved.time, horizon.hours), findings)
     parts = {field.name: getattr(horizon, field.name) for field in fields(horizon)}
-    cut = {
+    cut: dict[str, Any] = {
         name: replace(part, table=part.table[chosen]) if isinstance(part, Profile) else part
         for name, part in parts.items()
     }

@@ -66,6 +66,9 @@ def _detect(data: bytes) -> tuple[str, str]:
             return codec, "UTF-16"
     if data.isascii() or _decodes(data, "utf-8"):
         return "utf-8", "UTF-8"
+    lenient = data.decode("utf-8", "replace")
+    if len(re.findall("[\xa0-\u024f\u0800-\ufffc]", lenient)) >= 2 * lenient.count("\ufffd"):
+        return "utf-8", "UTF-8"  # with stray bytes: refuse it at the first, and do not garble the rest
     if _decodes(data, "gb18030") and not _looks_western(data):
         return "gb18030", "GBK"
     return "cp1252", "Windows-1252"

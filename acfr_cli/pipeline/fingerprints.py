@@ -1,4 +1,4 @@
-"""What each stage depends on, as a hash. It is taken of the arrays that were read, so a file saved anew redoes nothing."""
+"""What each stage depends on, as a hash. It is of the arrays as read, so a file saved anew redoes nothing."""
 
 import dataclasses
 import hashlib

@@ -91,7 +91,7 @@ def _prepare(
     files = dict(inputs.encode(study))
     folder.require_free("manifest.json", "summary.json", *files)
     if changing or read_json(folder.path / "manifest.json") != manifest:
-        folder.remove("summary.json", "report.html")
+        folder.remove("summary.json", "report.html", "figures/")
     for store in reversed(stores):
         if store.stage in forced or not store.read_note("begun"):  # the note is filed under the key
             store.clear()

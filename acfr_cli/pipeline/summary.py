@@ -66,6 +66,7 @@ def summary_of(study: Study, manifest: dict[str, Any], chunks: Chunks, finished:
         "periods": chunks.periods,
         "feasible_periods": status["feasible"] if ac else None,
         "status": {name: status[name] for name in (STATUSES if ac else ("dispatched", "undispatched"))},
+        "unsolved": {folder: sum(counts(folder, "status")[name] for name in STATUSES[2:]) for folder in figures},
         "cost": {folder: total(folder, "cost") for folder in ("dispatch", "acpf", "restored")},
         "seconds": {store.stage: (store.read_note("finished") or {}).get("seconds", 0.0) for store in finished},
         "violations": {

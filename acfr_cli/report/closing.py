@@ -1,8 +1,9 @@
 """The closing summary of a run, as plain text: the paper's table 2, and what to do about the rest."""
 
 from collections.abc import Sequence
-from typing import Any
 
+from acfr_cli.report.costs import StageCosts
+from acfr_cli.store.run import Run
 from acfr_cli.store.tables import FOLDERS
 
 MOST_CAUSES = 5
@@ -15,7 +16,8 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows]
 
 
-def closing_text(summary: dict[str, Any], folder: str) -> str:
+def closing_text(run: Run) -> str:
+    summary = run.summary
     status, periods = summary["status"], summary["periods"]
     if summary["feasible_periods"] is None:
         verdict = f"{status['dispatched']} of {periods} periods are dispatched"
@@ -26,7 +28,7 @@ def closing_text(summary: dict[str, Any], folder: str) -> str:
     lines = [
         f"{summary['name']}: {verdict}{' (' + ', '.join(rest) + ')' if rest else ''}.",
         "",
-        *_stage_table(summary),
+        *_stage_table(run),
         "",
     ]
     if "restore" in summary["stages"]:
@@ -43,17 +45,18 @@ def closing_text(summary: dict[str, Any], folder: str) -> str:
         if len(causes) > MOST_CAUSES:
             lines.append(f"{'':>8}  and {len(causes) - MOST_CAUSES} more in summary.json")
     lines += [f"Note: {note}" for note in summary["notes"]]
-    return "\n".join([*lines, f"Results: {folder}"])
+    return "\n".join([*lines, f"Results: {run.path}"])
 
 
-def _stage_table(summary: dict[str, Any]) -> list[str]:
-    rows, before = [["stage", "cost", "change", "seconds", "violating", *_KINDS.values()]], None
+def _stage_table(run: Run) -> list[str]:
+    """Each change compares the periods that all stages solved."""
+    summary, costs = run.summary, StageCosts.of(run)
+    rows = [["stage", "cost", "change", "seconds", "violating", *_KINDS.values()]]
     for stage in summary["stages"]:
         cost, violations = summary["cost"].get(FOLDERS[stage]), summary["violations"].get(FOLDERS[stage], {})
-        change = f"{cost / before - 1:+.4%}" if cost is not None and before else ""
+        change = "" if (added := costs.added(FOLDERS[stage])) is None else f"{added:+.4%}"
         counts = [str(violations.get(kind, "")) for kind in ("periods", *_KINDS)]
         rows.append(
             [stage, "" if cost is None else f"{cost:,.2f}", change, f"{summary['seconds'][stage]:.1f}", *counts]
         )
-        before = before if cost is None else cost
     return aligned(rows)

@@ -16,9 +16,13 @@ class StageCosts:
     total: dict[str, float]  # by stage folder; empty if the case has no costs, or no period was solved
 
     @classmethod
-    def of(cls, run: Run, among: Rows = slice(None)) -> "StageCosts":
+    def of(cls, run: Run, among: Rows | None = None) -> "StageCosts":
+        if among is None and not any(run.summary["unsolved"].values()):
+            return cls(
+                run.summary["periods"], {name: cost for name, cost in run.summary["cost"].items() if cost is not None}
+            )
         costs = {stage: run.table(stage, "periods").cost for stage in run.stages if stage != "pfr"}
-        common = pd.DataFrame(costs).iloc[among].dropna()
+        common = pd.DataFrame(costs).iloc[slice(None) if among is None else among].dropna()
         return cls(len(common), {stage: float(common[stage].sum()) for stage in costs if len(common)})
 
     def added(self, stage: str) -> float | None:

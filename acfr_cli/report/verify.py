@@ -22,7 +22,7 @@ def verify(run: Run, stage: str = "restored") -> dict[str, Any]:
     for chunk in run.chunks():
         skip = min(chunk.start, 1)
         errors = checker.errors(slice(chunk.start - skip, chunk.stop))
-        failures.append(pd.DataFrame({name: ~(error <= ROUNDING).all(axis=1)[skip:] for name, error in errors.items()}))
+        failures.append(pd.DataFrame({name: ~(error[skip:] <= ROUNDING).all(axis=1) for name, error in errors.items()}))
         periods = run.table(stage, "periods", chunk)
         claimed.append(run.time[chunk].isin(periods.time[periods.status == "feasible"]))
     failed, called_feasible = pd.concat(failures), np.concatenate(claimed)

@@ -12,7 +12,7 @@ SHORTEST = 1e-12
 
 
 class Numbers(NamedTuple):
-    """A batch of programs as the kernels take it. Quantity j has the kinks `kink[kink_first[j] : kink_first[j + 1]]`."""
+    """A batch as the kernels take it. Quantity j has the kinks `kink[kink_first[j] : kink_first[j + 1]]`."""
 
     values: Floats
     constant: Floats

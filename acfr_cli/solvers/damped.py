@@ -14,7 +14,7 @@ SHORTEST_STEP = 1 / 64
 
 
 def solve(network: Network, buses: Buses, tolerance: float) -> Floats | None:
-    """Solve the one period of `buses` in place. Returns each island's shared amount, or None if it does not converge."""
+    """Solve the one period of `buses` in place. Returns each island's shared amount, or None on failure."""
     size, (row, column, _), island = network.buses, network.admittance, network.island
     every, free = np.arange(size), ~buses.holds[0]
     # x holds all angles, all voltages and the shared amounts; the equations are all P and all Q balances.

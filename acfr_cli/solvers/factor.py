@@ -92,13 +92,13 @@ def factorise(matrix: Matrix, values: Floats, basic: Bools, f: Factors) -> bool:
                 u_row[u_end], u_value[u_end] = j, values[p]  # a basic expression's row takes no part in elimination
                 u_end += 1
             else:
-                work[i], word = values[p], min(word, np.int64(j) >> 6)
+                work[i], word = values[p], min(word, int(np.int64(j)) >> 6)
                 pending[j >> 6] |= one << np.uint64(j & 63)
         while word <= k >> 6:  # apply the earlier columns that reach this one, in order
             if pending[word] == 0:
                 word += 1
                 continue
-            earlier = np.uint32(64 * word + np.int64(trailing_zeros(pending[word])))
+            earlier = np.uint32(64 * word + np.int64(trailing_zeros(pending[word])))  # type: ignore[call-arg]
             pending[word] &= pending[word] - one
             factor = work[f.pivot_row[earlier]]
             work[f.pivot_row[earlier]] = 0.0

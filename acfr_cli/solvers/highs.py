@@ -51,7 +51,7 @@ def solve(
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
 
-    found, in_basis = highs.getSolution(), highs.getBasicVariables()[1]
+    found, in_basis = highs.getSolution(), highs.getBasicVariables()[1]  # type: ignore[attr-defined]
     steps = np.array(found.col_value)
     value, price = origin + np.bincount(owner, steps, size), whole.T @ np.array(found.row_dual)
     basic: Bools = np.zeros(size, bool)

@@ -13,9 +13,10 @@ def plan(known: Bools, likeness: Floats | None) -> tuple[Ints, Ints]:
     if likeness is None or known.all():
         periods = np.arange(len(known))
         return periods, np.where(known, periods, np.maximum(periods - 1, 0))
-    # A random projection keeps distances roughly as they are, and makes the search cheap.
-    projection = np.random.default_rng(0).standard_normal((likeness.shape[1], FEATURES))
-    features = np.einsum("te,ef->ft", np.nan_to_num(likeness), projection)
+    # Sums of columns with random signs keep distances roughly as they are, and make the search cheap.
+    columns = likeness.shape[1]
+    signed = likeness * np.random.default_rng(0).choice([-1.0, 1.0], columns)
+    features = np.add.reduceat(signed, np.arange(0, columns, -(-columns // FEATURES)), axis=1).T
     return _spanning_tree(np.ascontiguousarray(features), known.copy())
 
 

@@ -11,7 +11,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import models, overload, register_model
+
+intrinsic: Any = _intrinsic  # its declared type ignores that callers leave out the first argument
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acfr_cli.grid.arrays import Array, Bools, Floats
+from acfr_cli.grid.arrays import Array, Bools, Floats, Ints
 from acfr_cli.grid.network import Network
 from acfr_cli.solvers.jit import compiled
 from acfr_cli.solvers.lanes import LANES, load, nearest_integer, spread, store, where_negative
@@ -48,6 +48,9 @@ class Buses(NamedTuple):
     share_up: Floats  # of a positive λ; sums to 1 in each island
     share_down: Floats
 
+    def of(self, rows: Ints) -> "Buses":
+        return Buses._make(array[rows] for array in self)
+
 
 def analyse(network: Network) -> Pattern:
     rank, (row, column, y) = network.bus_rank, network.admittance
@@ -68,7 +71,7 @@ def analyse(network: Network) -> Pattern:
     bus = np.argsort(rank)
     indices = bus, np.searchsorted(cells, np.arange(size + 1) * size), np.searchsorted(cells, diagonal), cells % size
     unsigned = [index.astype(np.uint32) for index in (*indices, network.island[bus], rank[network.reference])]
-    return Pattern(*unsigned[:4], filled.real.copy(), filled.imag.copy(), *unsigned[4:])  # type: ignore[call-arg]
+    return Pattern._make([*unsigned[:4], filled.real.copy(), filled.imag.copy(), *unsigned[4:]])
 
 
 def solve(pattern: Pattern, buses: Buses, tolerance: float) -> tuple[Floats, Bools]:
@@ -212,7 +215,7 @@ def _put(blocks: Floats, k: int, a: Any, b: Any, c: Any, d: Any) -> None:
 
 @compiled
 def _factor(y: Pattern, s: _Scratch) -> None:
-    """Build and eliminate the Jacobian row by row, leaving L, U and the inverse of U's diagonal. Sets W's right side."""
+    """Build and eliminate the Jacobian by rows into L, U and the inverse of U's diagonal. Sets W's right side."""
     work, blocks, slot = s.bus, s.blocks, s.slot
     for i in range(len(y.bus)):
         at, diagonal = i * FIELDS, y.diagonal[i]

@@ -56,7 +56,7 @@ class Layout:
         return self._quantities(np.ones(count, bool))
 
     def variables(self, count: int, rank: Ints | int = -1, home: slice | None = None) -> slice:
-        """Variables by bus give their elimination rank and the balance that defines them, which keeps factors sparse."""
+        """Variables by bus give their elimination rank and the balance that defines them, for sparse factors."""
         return self._quantities(np.zeros(count, bool), rank, -1 if home is None else indices(home))
 
     def terms(self, expression: Ints, variable: Ints, value: Numbers = 0.0) -> slice:
@@ -85,10 +85,8 @@ class Layout:
         first = np.searchsorted(cells, np.arange(self.size + 1) * rows)
         order = np.lexsort((self.rank, ~self.is_expression))
         home = np.where(self.is_expression, row_of, np.where(self.home < 0, -1, row_of[self.home]))
-        first, row, slot, expression, order = (
-            a.astype(np.uint32) for a in (first, cells % rows, slot, expression, order)
-        )
-        return Matrix(first, row, slot[: len(self.term_value)], expression, order, home)
+        indices = first, cells % rows, slot[: len(self.term_value)], expression, order
+        return Matrix._make([*(index.astype(np.uint32) for index in indices), home])
 
 
 @dataclass

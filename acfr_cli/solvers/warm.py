@@ -4,9 +4,10 @@ Neighbouring periods differ by a few pivots, and a call to HiGHS costs far more 
 is first tried from a basis at hand: test it, mend it by dual simplex pivots, and accept the result only if it
 meets the optimality conditions. Whatever has no basis, or fails here, goes to HiGHS.
 
-With M = [A, -I] and multipliers y, a quantity's *price* is its entry of Mᵀy. A solution is optimal if M x + constant = 0
-and every price is a slope of that quantity's cost at its value. A basic quantity lies on a segment and has its slope as
-price; any other rests on the point that its price selects. So every basis is dual feasible, and no first phase is needed.
+With M = [A, -I] and multipliers y, a quantity's *price* is its entry of Mᵀy. A solution is optimal if
+M x + constant = 0 and every price is a slope of that quantity's cost at its value. A basic quantity lies on a segment
+and has its slope as price; any other rests on the point that its price selects. So every basis is dual feasible,
+and no first phase is needed.
 """
 
 from typing import NamedTuple
@@ -262,7 +263,7 @@ def _long_step(
                 reach = (max(gap[n], 0.0) + tolerance) / abs(alpha[n])
         if reach == np.inf:
             return -1, 0.0, flipped
-        chosen, largest = -1, 0.0
+        chosen, largest = np.int64(-1), 0.0
         for c in range(size):
             n = candidate[c]
             if gap[n] <= reach * abs(alpha[n]):
@@ -271,7 +272,7 @@ def _long_step(
                 if abs(alpha[n]) > largest:
                     chosen, largest = np.int64(n), abs(alpha[n])
         if not excess > 0.5 * PRIMAL:
-            return chosen, max(gap[chosen], 0.0) / largest, flipped
+            return int(chosen), max(gap[chosen], 0.0) / largest, flipped
         for c in range(size):
             n = candidate[c]
             if gap[n] <= reach * abs(alpha[n]):

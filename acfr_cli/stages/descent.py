@@ -96,10 +96,9 @@ class _Descent:
         rows, solution = self._plan()
         self.rows, self.window = rows, np.unique(self.chain.window[rows], return_inverse=True)[1]
         model, task, here, steer = self.bench.model, self.task[rows], state[rows], control[rows]
-        before = self._standing(here, self.now[rows])
-        self._remember(before)
-
         plan = model.stepped(here, solution)
+        before = self._standing(here, self.now[rows], plan)
+        self._remember(before)
         flows = model.by_end(solution.value)
         foreseen = score_of(settings, task, plan, np.abs(flows), model.by_bus(solution.value))
         trial, reached = self._power_flow(task, plan)
@@ -145,7 +144,7 @@ class _Descent:
         self.active[rows[stop]] = False
 
     def _plan(self) -> tuple[Ints, Solution]:
-        """Solve the active periods' programs, tying them more closely and drawing in neighbours until ramps are met."""
+        """Solve the active periods' programs, tying them and drawing in neighbours until the ramps are met."""
         chain, model, state, active, control = self.chain, self.bench.model, self.state, self.active, self.control
         solution, pg, todo = Solution.empty(len(state), model.layout.size), state.pg.copy(), active.copy()
         while todo.any():
@@ -194,12 +193,19 @@ class _Descent:
         pg[self.rows] = part.pg
         return pg
 
-    def _standing(self, part: Operation, marks: Score) -> Standing:
-        """The windows' scores, with the ramps inside them and to their neighbours."""
+    def _standing(self, part: Operation, marks: Score, plan: Operation | None = None) -> Standing:
+        """The windows' scores, with their ramps: inside, to their neighbours, and to their leaders' `plan`."""
         feasible, violation = marks.feasible, marks.violation
         if self.ties:
             over = self.chain.overstep(self._outputs(part), self.binding)
             over = np.hstack([over, np.roll(over * ~self.chain.joined[:, None], -1, axis=0)])[self.rows]
+            if plan is not None:
+                later, earlier = self.ties.followers(self.active)
+                reach = np.array(self.chain.reach(self._outputs(plan), self.binding))[:, self.rows]
+                follows = np.array([later, np.roll(earlier, -1)])[:, self.rows, None]
+                over = np.maximum(
+                    over, np.hstack(list(outside(part.pg[:, self.chain.units], reach[::2], reach[1::2]) * follows))
+                )
             feasible = feasible & (over <= OUTPUT_MW / self.settings.network.base_mva).all(axis=1)
             violation = violation + P_WEIGHT * over.sum(axis=1)
         return Standing(self._total(~feasible) == 0, self._total(violation), self._total(marks.distance))

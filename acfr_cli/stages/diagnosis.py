@@ -50,7 +50,7 @@ def explain(settings: Settings, conditions: Conditions, state: Operation, unrest
 
 
 def _support(settings: Settings, task: Task, state: Operation) -> Floats:
-    """The least reactive power, by bus, that would bring voltages and reactive outputs within limits, to first order."""
+    """The least reactive power by bus that would bring voltages and units within limits, to first order."""
     if not len(state):
         return np.zeros(state.vm.shape)
     model, control = RestoreModel(settings, np.zeros(0, np.int64)), Control.fresh(settings, len(state))

@@ -94,7 +94,7 @@ class PfrModel:
 
 
 def _refine(model: PfrModel, conditions: Conditions, schedule: Operation, basis: Basis, value: Floats) -> None:
-    """The exact model (1) to (8), from the fast solution in `value`. After three steps each is at most half the last."""
+    """The exact model (1) to (8), from the fast solution in `value`. Later steps must halve each time."""
     admittance = np.abs(model.settings.network.yft[model.closed])
     rows, radius = np.arange(len(value)), np.full(len(value), np.inf)
     for step in range(EXACT_STEPS):

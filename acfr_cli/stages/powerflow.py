@@ -61,14 +61,14 @@ def power_flow(
             if solved.all() or (warm and not solved.any()):
                 break
             rows = np.flatnonzero(~solved)
-            trial, vm, va = newton.Buses(*(array[rows] for array in given)), np.ones(1), np.zeros(1)
+            trial, vm, va = given.of(rows), np.ones(1), np.zeros(1)
             if warm:  # go on from the nearest solved period
                 donors = np.flatnonzero(solved)[np.abs(rows[:, None] - np.flatnonzero(solved)).argmin(axis=1)]
                 vm, va = found.vm[donors], found.va[donors]
             trial.vm[:], trial.va[:] = np.where(trial.holds, trial.vm, vm), va
             keep(rows, trial, *newton.solve(settings.pattern, trial, tolerance))
         for row in np.flatnonzero(~valid() & (persist | adrift.any(axis=1)))[:, None]:
-            trial = newton.Buses(*(array[row] for array in given))
+            trial = given.of(row)
             trial.holds[:] = controls[row] | (trial.holds & (np.bincount(network.island)[network.island] == 1))
             if (shared := damped.solve(network, trial, tolerance)) is not None:
                 keep(row, trial, shared, True)
@@ -76,10 +76,10 @@ def power_flow(
 
     result = start.copy()
     result.solved[:] = solved
-    rows = slice(None) if solved.all() else np.flatnonzero(solved)
-    result.vm[rows], result.va[rows] = found.vm[rows], found.va[rows]
-    result.pg[rows] = sharing.with_losses(network, start.pg[rows], (shares[0][rows], shares[1][rows]), amount[rows])
-    result.qg[rows] = sharing.share_reactive(
-        network, start.on[rows], found.q[rows] + conditions.qd[rows], start.qg[rows]
+    done = slice(None) if solved.all() else np.flatnonzero(solved)
+    result.vm[done], result.va[done] = found.vm[done], found.va[done]
+    result.pg[done] = sharing.with_losses(network, start.pg[done], (shares[0][done], shares[1][done]), amount[done])
+    result.qg[done] = sharing.share_reactive(
+        network, start.on[done], found.q[done] + conditions.qd[done], start.qg[done]
     )
     return result

@@ -12,7 +12,7 @@ from acfr_cli.grid import linear
 from acfr_cli.grid.arrays import Bools, Floats, Ints
 from acfr_cli.grid.operation import Operation
 from acfr_cli.stages.descent import Workbench
-from acfr_cli.stages.score import Score, Task, score
+from acfr_cli.stages.score import Score, Task
 from acfr_cli.stages.settings import Settings
 
 LARGE, SAMPLE = 1000, 12  # from this many buses on, one period in this many goes first

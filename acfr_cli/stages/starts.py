@@ -75,7 +75,7 @@ def _switch(bench: Workbench, task: Task, state: Operation, on: Bools, periods: 
 
 def _drop_needless(bench: Workbench, task: Task, state: Operation, priority: Floats) -> None:
     """Try each period without each started unit, the highest `priority` first."""
-    while (periods := priority.any(axis=1)).any():
+    while (periods := priority.max(axis=1) > 0).any():
         dropped = (np.arange(priority.shape[1]) == priority.argmax(axis=1)[:, None]) & periods[:, None]
         priority[dropped] = 0
         trial = state.copy()

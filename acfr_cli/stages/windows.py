@@ -7,7 +7,7 @@ anyway, which makes the result the optimum of the whole horizon.
 
 import numpy as np
 
-from acfr_cli.grid.arrays import Bools, Floats, Ints
+from acfr_cli.grid.arrays import Array, Bools, Floats, Ints
 from acfr_cli.grid.horizon import Conditions
 from acfr_cli.grid.limits import Rules, outside
 from acfr_cli.solvers.program import FAR, Basis, Layout, Program, Solution, indices
@@ -72,7 +72,7 @@ class Chain:
         leads: Bools,
         penalty: Floats,
     ) -> None:
-        """(34), (35) as soft limits on output: from `now` in the period before where one `follows`, and after where it `leads`."""
+        """(34), (35) as soft limits, given outputs `now`: before where a period `follows`, after where it `leads`."""
         if binding.any():
             reach, units = self.reach(now, binding), indices(pg)[self.units]
             for low, high, tied in ((*reach[:2], follows), (*reach[2:], leads)):
@@ -136,16 +136,16 @@ class Chain:
         self._ties[later[~self._ties.known[later]]] = Basis.unknown(1, len(self.units))
         own, between = self._together[rows], self._ties[later]
         basis = Basis(
-            own.known.reshape(windows, -1).all(axis=1),
+            np.asarray(own.known.reshape(windows, -1).all(axis=1)),
             np.hstack([own.basic.reshape(windows, -1), between.basic.reshape(windows, -1)]),
             np.hstack([own.price.reshape(windows, -1), between.price.reshape(windows, -1)]),
         )
         found = solve(joint, self.solver, basis)
 
-        def of_periods(array: Floats) -> Floats:
+        def of_periods(array: Array) -> Array:
             return array[:, : ties.start].reshape(len(rows), size)
 
-        def of_ties(array: Floats) -> Floats:
+        def of_ties(array: Array) -> Array:
             return array[:, ties].reshape(len(later), -1)
 
         self._together[rows] = Basis(basis.known.repeat(length), of_periods(basis.basic), of_periods(basis.price))

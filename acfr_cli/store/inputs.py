@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,8 @@ def _facts(folder: Path) -> dict:
 
 
 def read_case(folder: Path) -> Case:
-    facts, fields = _facts(folder), {}
+    facts = _facts(folder)
+    fields: dict[str, Any] = {}
     for name, header in HEADERS.items():
         table = parquet.read(folder / f"{name}.parquet")
         fields[name] = parquet.matrix(table.select(header.split()))

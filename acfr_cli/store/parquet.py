@@ -17,7 +17,14 @@ def encode(columns: Columns) -> memoryview:
     table = pa.table(dict(columns))
     labels = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, use_dictionary=labels, write_statistics=["time"], write_page_checksum=True)
+    pq.write_table(
+        table,
+        sink,
+        use_dictionary=labels,
+        write_statistics=["time"],
+        write_page_checksum=True,
+        write_batch_size=1 << 16,
+    )
     return memoryview(sink.getvalue())
 
 

@@ -1,6 +1,5 @@
 """A solved PyPSA network as a study: which keys apply to it, and which do not."""
 
-
 import pandas as pd
 import pypsa
 import pytest

@@ -49,7 +49,9 @@ def test_the_tables_have_the_documented_columns(undisturbed):
         "violations": "time kind element value limit",
     }
     for stage in ("acpf", "restored"):
-        assert {name: " ".join(pd.read_parquet(undisturbed / stage / f"{name}.parquet")) for name in expected} == expected
+        assert {
+            name: " ".join(pd.read_parquet(undisturbed / stage / f"{name}.parquet")) for name in expected
+        } == expected
 
 
 def test_an_infeasible_period_exits_with_3_and_is_news_even_when_quiet(tmp_path):
@@ -76,7 +78,9 @@ def test_init_then_check(tmp_path):
 def test_a_terminal_gets_bars(tmp_path):
     reader, terminal = pty.openpty()
     command = [*ACFR, "run", write_study(tmp_path, two_buses())]
-    subprocess.run(command, cwd=tmp_path, stderr=terminal, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"})
+    subprocess.run(
+        command, cwd=tmp_path, stderr=terminal, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}
+    )
     assert "━" in os.read(reader, 4000).decode(errors="ignore")
 
 

@@ -110,15 +110,19 @@ def test_dask_gives_the_same_tables_though_a_worker_is_killed(study, undisturbed
 def test_a_batch_section_submits_jobs_and_cancels_them(study, undisturbed, tmp_path):
     """Stand-ins for sbatch and scancel run the real job script on this machine."""
     scripts = {
-        "sbatch": f'cp "$1" {tmp_path}/job; setsid bash {tmp_path}/job >/dev/null 2>&1 </dev/null & echo "Submitted batch job $!"',
+        "sbatch": f'cp "$1" {tmp_path}/job; setsid bash {tmp_path}/job >/dev/null 2>&1 </dev/null & '
+        'echo "Submitted batch job $!"',
         "scancel": f'touch {tmp_path}/cancelled; kill -9 -- "-$1"; true',
     }
     for name, script in scripts.items():
         Path(tmp_path, name).write_text(f"#!/bin/bash\n{script}\n")
         Path(tmp_path, name).chmod(0o755)
     local = "scheduler_options: {host: 127.0.0.1, dashboard: false, dashboard_address: '127.0.0.1:0'}"
-    section = f"cluster={{kind: slurm, wait_seconds: 100, options: {{queue: short, {local}, worker_extra_args: [--host 127.0.0.1, --no-dashboard]}}}}"
-    done = acfr("run", study, "--out", tmp_path / "run", "--set", section, cwd=tmp_path, PATH=f"{tmp_path}:{os.environ['PATH']}")
+    local += ", worker_extra_args: [--host 127.0.0.1, --no-dashboard]"
+    section = f"cluster={{kind: slurm, wait_seconds: 100, options: {{queue: short, {local}}}}}"
+    done = acfr(
+        "run", study, "--out", tmp_path / "run", "--set", section, cwd=tmp_path, PATH=f"{tmp_path}:{os.environ['PATH']}"
+    )
     assert done.returncode == 0, done.stderr
     assert "#SBATCH -p short" in (tmp_path / "job").read_text() and (tmp_path / "cancelled").exists()
     assert_same_tables(tmp_path / "run", undisturbed)

@@ -103,7 +103,9 @@ def test_force_keeps_the_users_files(study, folder):
     assert [path.read_text() for path in mine] == ["mine"] * 4
 
 
-@pytest.mark.parametrize("name", ["summary.json", "inputs/bus.parquet", "restored", "pfr/gen.parquet/part-000000.parquet"])
+@pytest.mark.parametrize(
+    "name", ["summary.json", "inputs/bus.parquet", "restored", "pfr/gen.parquet/part-000000.parquet"]
+)
 def test_a_users_file_in_the_way_is_refused_even_with_force(study, tmp_path, name):
     (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / name).write_text("mine")

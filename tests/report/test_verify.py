@@ -11,7 +11,9 @@ from acfr_cli import open_run, verify
 @pytest.fixture(scope="module")
 def honest(tmp_path_factory):
     load = [0.9, 1, 1.1, 1.2] * 3
-    return solve(tmp_path_factory.mktemp("study"), two_buses(rating=100), load, periods={"chunk": 8}, generators={"ramp": 0.2})
+    return solve(
+        tmp_path_factory.mktemp("study"), two_buses(rating=100), load, periods={"chunk": 8}, generators={"ramp": 0.2}
+    )
 
 
 def edit(path, change):

@@ -51,7 +51,13 @@ def test_unlimited_units_beside_limited_ones(tmp_path, model, limit):
 @MODELS
 def test_odd_branches_and_shunts(tmp_path, model):
     buses = [bus(1, 3, kv=0), bus(2, gs=5), bus(3, 1, 90, 10), bus(4, 1, -10, -2)]
-    lines = [line(1, 2, x=0.1), line(1, 2, x=0.1), line(2, 3, r=0, x=-0.02), line(1, 3, shift=1, rating=30), line(3, 4, x=0)]
+    lines = [
+        line(1, 2, x=0.1),
+        line(1, 2, x=0.1),
+        line(2, 3, r=0, x=-0.02),
+        line(1, 3, shift=1, rating=30),
+        line(3, 4, x=0),
+    ]
     run = solve(tmp_path, network(buses, [gen(1, 200), gen(3, 200)], lines), dispatch={"model": model})
     flow, vm = restored(run, "branch", "pf_mw"), restored(run, "bus", "vm_pu")
     assert flow[0] == flow[1] and abs(flow[3]) <= 30.003
@@ -69,7 +75,9 @@ def test_a_dispatchable_load_takes_what_is_worth_its_price(tmp_path):
 @pytest.mark.parametrize("scheduled", [None, 25])
 def test_a_link_has_losses_and_its_schedule_replaces_the_set_point(tmp_path, model, scheduled):
     link = [1, 3, 1, 40, 0, 0, 0, 1, 1, 0, 100, -10, 10, -5, 5, 1, 0.02]
-    case = network([bus(1, 3), bus(2, 1, 10), bus(3, 2, 70, 20)], [gen(1, 200), gen(3, 200)], [line(1, 2)], dcline=[link])
+    case = network(
+        [bus(1, 3), bus(2, 1, 10), bus(3, 2, 70, 20)], [gen(1, 200), gen(3, 200)], [line(1, 2)], dcline=[link]
+    )
     hvdc = {"file": series(tmp_path, "link.csv", {"dc": [scheduled]}), "columns": {"dc": 1}} if scheduled else {}
     run, sent = solve(tmp_path, case, hvdc=hvdc, dispatch={"model": model}), scheduled or 40
     assert restored(run, "dcline", "pf_mw") == pytest.approx([sent])
@@ -87,4 +95,6 @@ def test_costs_count_the_length_of_a_period(tmp_path):
 
     solve(tmp_path, two_buses())
     series(tmp_path, "load.csv", {"f": [1, 1]}, freq="15min")
-    assert run_study(load_study(tmp_path / "study.yaml"), tmp_path / "run").summary["cost"]["dispatch"] == pytest.approx(500)
+    assert run_study(load_study(tmp_path / "study.yaml"), tmp_path / "run").summary["cost"][
+        "dispatch"
+    ] == pytest.approx(500)

@@ -97,7 +97,8 @@ def test_the_distance_is_that_of_a_nonlinear_solver(tmp_path):
         return np.concatenate([0.2 - output[3:], 0.2 + output[3:], 1.2 - flow[6:7], 1.2 + flow[6:7]])
 
     found = minimize(
-        lambda x: x[18:].sum(), np.repeat([0, 1, 0], [9, 9, 12]), method="SLSQP", options={"ftol": 1e-10, "maxiter": 300},
+        lambda x: x[18:].sum(), np.repeat([0, 1, 0], [9, 9, 12]), method="SLSQP",
+        options={"ftol": 1e-10, "maxiter": 300},
         bounds=[(None, None)] * 9 + [(0.97, 1.04)] * 9 + [(0, None)] * 12,
         constraints=[{"type": "eq", "fun": balance}, {"type": "ineq", "fun": room}],
     )  # fmt: skip
@@ -142,7 +143,9 @@ def test_a_hopeless_period_spares_its_neighbours(tmp_path, load):
 
 def test_a_step_that_no_ramps_allow_costs_one_period(tmp_path):
     load = np.array([1, 1, 1, 2.5, 2.5, 2.5])
-    run = solve(tmp_path, two_buses(), load, dispatch=external(tmp_path, g1=50 * load, g2=50 * load), generators={"ramp": 0.1})
+    run = solve(
+        tmp_path, two_buses(), load, dispatch=external(tmp_path, g1=50 * load, g2=50 * load), generators={"ramp": 0.1}
+    )
     assert statuses(run) == ["feasible"] * 3 + ["violated"] + ["feasible"] * 2
     assert "ramps about" in run.table("restored", "periods").reason[3]
 
@@ -183,7 +186,9 @@ def test_a_unit_is_started_where_ramps_fall_short(tmp_path):
     case = two_buses()
     case["gen"][1, 7] = 0
     keys = {"generators": {"ramp": 0.1, "commitment": series(tmp_path, "on.csv", {"2": [0, 0]})}}
-    run = solve(tmp_path, case, [1, 1.6], dispatch=external(tmp_path, g1=[100, 160]), restore={"may_start": ["2"]}, **keys)
+    run = solve(
+        tmp_path, case, [1, 1.6], dispatch=external(tmp_path, g1=[100, 160]), restore={"may_start": ["2"]}, **keys
+    )
     assert statuses(run) == ["feasible"] * 2 and run.summary["starts"] == {"2": 1}
 
 

@@ -1,5 +1,6 @@
 """Network files of every format, read into a `Case` that is safe for the models."""
 
+import os
 from pathlib import Path
 
 from acfr_cli.errors import InputError
@@ -13,7 +14,7 @@ FORMATS = "MATPOWER (.m, .mat), PSS/E (.raw), pandapower (.json) or PyPSA (.nc o
 
 def read_case(source: str, home: Path) -> tuple[Case, Path | None]:
     """The network that a study names, relative to `home`, and its file. A case built into PYPOWER has no file."""
-    path = home / Path(source.replace("\\", "/")).expanduser()
+    path = home / os.path.expanduser(source.replace("\\", "/"))  # noqa: PTH111 (Path's own can raise)
     if (case := matpower.built_in(source)) and not path.is_file():
         return prepared(case, source), None
     return prepared(_read_file(path), path), path

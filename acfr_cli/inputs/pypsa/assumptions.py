@@ -20,9 +20,9 @@ class PypsaAssumptions(BaseModel):
     """Pattern of a name or carrier to its own power factor; the last pattern that matches counts."""
     load_power_factor: PowerFactor = 0.95
     """The lagging power factor of each load that has no `q_set`."""
-    v_min_pu: float = Field(0.9, gt=0)
+    v_min_pu: float = Field(default=0.9, gt=0)
     """The lowest voltage of each bus that has no `v_mag_pu_min`."""
-    v_max_pu: float = Field(1.1, gt=0)
+    v_max_pu: float = Field(default=1.1, gt=0)
     """The highest voltage of each bus that has no `v_mag_pu_max`."""
     idle_units: Literal["connected", "disconnected"] = "connected"
     """Whether a unit that is not committable stays connected, and so gives Q, while its output is 0."""

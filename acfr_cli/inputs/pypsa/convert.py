@@ -16,9 +16,10 @@ from acfr_cli.inputs.networks import curves
 from acfr_cli.inputs.networks.assembly import Assembly
 from acfr_cli.inputs.networks.checks import check_size
 from acfr_cli.inputs.networks.prepare import prepared
-from acfr_cli.inputs.pypsa import PypsaStudy, units, wires
+from acfr_cli.inputs.pypsa import units, wires
 from acfr_cli.inputs.pypsa.assumptions import PypsaAssumptions
 from acfr_cli.inputs.pypsa.source import Source
+from acfr_cli.inputs.pypsa.study import PypsaStudy
 from acfr_cli.inputs.pypsa.units import Link, Unit
 
 BASE_MVA = 100.0

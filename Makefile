@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint bench closeness paper
+
+run: .venv/with-core
+	$(BIN)/acfr run case118.yaml
+
+test: .venv/with-test
+	$(BIN)/pytest -q
+
+lint: .venv/with-test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+# For your own studies: make bench ARGS="--runpf a.yaml --ipopt b.yaml"
+bench: .venv/with-bench
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+closeness: .venv/with-bench
+	$(BIN)/python benchmarks/closeness.py $(ARGS)
+
+paper: .venv/with-core
+	for sweep in cases load distribution defaults; do $(BIN)/acfr sweep paper_$$sweep.yaml || exit; done
+
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter core,$*),,[$*])'
+	@touch $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv

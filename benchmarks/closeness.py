@@ -1,0 +1,64 @@
+"""How near acfr gets, beside Ipopt: the same distance from the same first power flow, on PGLib networks."""
+
+import argparse
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import first_power_flow, pglib, write_study
+from ipopt_peer import Ipopt
+
+from acfr_cli import load_study
+from acfr_cli.stages.restore import restore, task_of
+from acfr_cli.stages.score import score
+
+NETWORKS = """14_ieee__api 24_ieee_rts__api 30_ieee 39_epri__api 57_ieee 73_ieee_rts__api 89_pegase 118_ieee
+118_ieee__api 162_ieee_dtc 179_goc 240_pserc 300_ieee 300_ieee__api 500_goc 588_sdet 793_goc 1354_pegase
+2869_pegase"""
+LOADS = 0.85, 0.9, 0.95, 1.0
+
+
+def compare(name, branch):
+    """For each period, acfr's and Ipopt's distance in MW and MVAr, or NaN where it is not restored; and their times."""
+    with tempfile.TemporaryDirectory() as folder:
+        study = load_study(write_study(Path(folder), pglib(name), LOADS, limits={"branch": branch}))
+    settings, conditions, first = first_power_flow(study)
+    began = time.perf_counter()
+    found = score(settings, task_of(conditions, first), restore(settings, conditions, first))
+    seconds = [time.perf_counter() - began]
+    peer, began = Ipopt(settings), time.perf_counter()
+    theirs = [peer.distance(conditions, first, t) if first.dispatched[t] else np.nan for t in range(len(LOADS))]
+    seconds.append(time.perf_counter() - began)
+    return np.array([np.where(found.feasible, found.distance, np.nan), theirs]) * study.case.base_mva, seconds
+
+
+def row(name, distances, seconds):
+    restored = np.isfinite(distances)
+    ours, theirs = distances[:, restored.all(axis=0)].sum(axis=1)
+    missed, ratio = (restored[1] & ~restored[0]).sum(), ours / theirs if theirs > 0.01 else 1.0
+    counts = "".join(f"{count:8}" for count in (*restored.sum(axis=1), missed))
+    print(f"{name:18}{counts}{ours:11.1f}{theirs:11.1f}{ratio:8.4f}{seconds[0]:9.2f}{seconds[1]:9.2f}", flush=True)
+    return missed, ratio
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("networks", nargs="*", default=NETWORKS.split(), help="PGLib names, such as 118_ieee__api")
+    parser.add_argument("--branch", choices=["mw", "mva"], default="mw")
+    asked, results = parser.parse_args(), []
+    print(f"{'':18}{'periods restored by':>24}{'distance':>22}{'seconds':>26}")
+    print(
+        f"{'network':18}{'acfr':>8}{'Ipopt':>8}{'missed':>8}{'acfr':>11}{'Ipopt':>11}{'ratio':>8}{'acfr':>9}{'Ipopt':>9}"
+    )
+    for name in asked.networks:
+        results.append(compare(name, asked.branch))
+        row(name, *results[-1])
+    distances, seconds = zip(*results, strict=True)
+    missed, ratio = row("all", np.hstack(distances), np.sum(seconds, axis=0))
+    return int(missed > 0 or ratio > 1.02)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
