@@ -3,7 +3,6 @@
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
-from typing import Any
 
 from acfr_cli.grid.horizon import Horizon, Profile
 from acfr_cli.inputs.clock import Axis

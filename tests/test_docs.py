@@ -1,0 +1,66 @@
+"""The manual's commands and examples run, and its links and function names exist."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from acfr_cli import load_study, run_study
+from acfr_cli.cli.app import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+def commands(page):
+    lines = (line for block in blocks(page, "sh") for line in block.splitlines())
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("acfr ")]
+
+
+@pytest.fixture(scope="module")
+def year(tmp_path_factory):
+    return run_study(load_study("case118"), tmp_path_factory.mktemp("year")).path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_the_commands_run(page, year, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
+    if "runs/case118" in page.read_text("utf-8"):
+        shutil.copytree(year, tmp_path / "runs/case118")
+    monkeypatch.chdir(tmp_path)
+    for arguments in commands(page):
+        done = CliRunner().invoke(app, arguments)
+        assert done.exit_code == (3 if arguments[0] == "diff" else 0), (arguments, done.output)
+
+
+def test_the_api_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(*blocks(ROOT / "docs/api.md", "python"), names)
+    assert names["moves"].shape == (48, 6)
+
+
+def test_the_cluster_section_is_valid():
+    (section,) = blocks(ROOT / "docs/cluster.md", "yaml")
+    assert load_study("case30", [section.replace(": ", "=", 1)]).config.cluster.jobs == 4
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_each_equation_maps_to_a_function_that_exists():
+    places = re.findall(r"\| `([\w/]+\.py)`: (.*) \|", (ROOT / "docs/method.md").read_text("utf-8"))
+    assert len(places) > 15
+    for file, names in places:
+        for name in re.findall(r"`(\w+)`", names):
+            assert re.search(rf"(def|class) {name}\b", (ROOT / "acfr_cli" / file).read_text("utf-8"))

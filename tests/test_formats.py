@@ -1,0 +1,19 @@
+"""Study files and run folders that a release wrote keep opening. Never regenerate what is in `formats/`."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from acfr_cli import load_study, open_run, run_study, verify
+from acfr_cli.store.run import FORMAT_VERSION
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_released_run_folder_opens_whole(version, tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / f"formats/version-{version}.tar.gz", tmp_path, filter="data")
+    run = open_run(tmp_path / "run")
+    assert verify(run)["feasible_periods"] == run.summary["feasible_periods"] == 6
+    for stage, tables in run.summary["tables"].items():
+        assert all("time" in run.table(stage, name) for name in tables)
+    assert run_study(load_study(tmp_path / "study.yaml"), run.path).summary["feasible_periods"] == 6
