@@ -8,75 +8,39 @@ from acfr_cli.grid.operation import Operation
 from acfr_cli.solvers.program import Solution
 from acfr_cli.stages import curvature
 from acfr_cli.stages.powerflow import power_flow
-from acfr_cli.stages.restore_model import RestoreModel
 from acfr_cli.stages.score import P_WEIGHT, Score, Task, moved, score, score_of
-from acfr_cli.stages.settings import Settings
 from acfr_cli.stages.ties import Ties
 from acfr_cli.stages.trust import FIRST_DRAG, Control, Standing, Step, judge
-from acfr_cli.stages.windows import SLACK, Chain
+from acfr_cli.stages.windows import SLACK
+from acfr_cli.stages.workbench import Workbench
 
-NEAR = 0.9  # a branch end that carries this share of its rating is watched
 PLAIN_STEPS = 2  # most periods need no more, and these go without curvature
 BENT, BENT_AT_LEAST = 3e-3, 1e-4  # a probe counts if it has these shares of a step's curvature, and of the distance
 RAMP_PENALTY = 1e3  # the first penalty when ramps are mended
 IN_THE_WAY = 0.05  # a ramp is in the way of feasibility once its price is this share of the penalty
 
 
-class Workbench:
-    """What outlives one descent on a run of periods: the watched probes, the bases, and the curvature."""
+def descend(
+    bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None = None, informed: bool = False
+) -> Score:
+    """Restore the `active` periods of `state` in place, each alone or under `ties`. Returns the new score.
 
-    def __init__(self, settings: Settings, task: Task) -> None:
-        self.settings, self.likeness = settings, np.hstack([task.pg, task.qg])
-        self.chain = Chain(task, settings.rules, settings.solver)
-        self.model = RestoreModel(settings, np.zeros(0, np.int64))
-        self.control = Control.fresh(settings, len(task))  # as each period's last descent left it
-        self.strained = np.zeros(len(task), bool)  # its descent was long, or failed
-        self.escaped = np.zeros(len(task), bool)  # its state goes back to a start other than a first power flow
-
-    def learn(self, rows: Ints, other: "Workbench", donors: Ints) -> None:
-        """Take over the curvature and the penalty that other periods' descents arrived at."""
-        self.control[rows], self.strained[rows] = other.control[donors], True
-        self.watch(
-            np.append(
-                other.model.flow_ends,
-                2 * len(self.settings.network.rating) + np.flatnonzero(self.control.bend[rows].any(axis=0)),
-            )
-        )
-        self.chain.forget(rows)
-
-    def watch(self, probes: Ints) -> None:
-        if len(more := np.setdiff1d(probes, self.model.watched)):
-            self.model = RestoreModel(self.settings, np.append(self.model.watched, more))
-
-    def watch_flows(self, loading: Floats) -> None:
-        """Give flow limits to the ends that come near them. Under MW limits only the sending end can bind."""
-        rating = np.tile(self.settings.network.rating, 2)
-        near = loading > NEAR * rating
-        if not self.settings.rules.mva:
-            near &= loading >= np.roll(loading, len(rating) // 2, axis=1)
-        self.watch(np.flatnonzero(near.any(axis=0)))
-
-    def descend(
-        self, task: Task, state: Operation, active: Bools, ties: Ties | None = None, informed: bool = False
-    ) -> Score:
-        """Restore the `active` periods of `state` in place, each alone or under `ties`. Returns the new score.
-
-        A period that is not restored ends at the least violation that it met. An `informed` descent begins with
-        the curvature and the penalty that the period's last one ended with.
-        """
-        if not active.any():
-            return score(self.settings, task, state)
-        control = Control.fresh(self.settings, len(task))
-        if informed:
-            control.bend, control.grain = self.control.bend.copy(), self.control.grain.copy()
-            control.penalty[:] = self.control.penalty
-        if ties:  # the periods are restored already, and only ramps are to be mended
-            control.drag[:], control.penalty[:] = FIRST_DRAG, RAMP_PENALTY
-        descent = _Descent(self, task, state, active.copy(), ties, control)
-        while descent.active.any() and self.settings.max_iterations:
-            descent.step()
-        self.control[control.steps > 0] = control[control.steps > 0]
-        return descent.now
+    A period that is not restored ends at the least violation that it met. An `informed` descent begins with
+    the curvature and the penalty that the period's last one ended with.
+    """
+    if not active.any():
+        return score(bench.settings, task, state)
+    control = Control.fresh(bench.settings, len(task))
+    if informed:
+        control.bend, control.grain = bench.control.bend.copy(), bench.control.grain.copy()
+        control.penalty[:] = bench.control.penalty
+    if ties:  # the periods are restored already, and only ramps are to be mended
+        control.drag[:], control.penalty[:] = FIRST_DRAG, RAMP_PENALTY
+    descent = _Descent(bench, task, state, active.copy(), ties, control)
+    while descent.active.any() and bench.settings.max_iterations:
+        descent.step()
+    bench.control[control.steps > 0] = control[control.steps > 0]
+    return descent.now
 
 
 class _Descent:
@@ -91,31 +55,19 @@ class _Descent:
         self.best, self.best_rank = state.copy(), np.full(len(task), np.inf)
 
     def step(self) -> None:
-        settings, state, control = self.settings, self.state, self.control
+        settings, state = self.settings, self.state
         self.bench.watch_flows(self.now.loading[self.active])
         rows, solution = self._plan()
         self.rows, self.window = rows, np.unique(self.chain.window[rows], return_inverse=True)[1]
-        model, task, here, steer = self.bench.model, self.task[rows], state[rows], control[rows]
+        model, task, here, control = self.bench.model, self.task[rows], state[rows], self.control[rows]
         plan = model.stepped(here, solution)
         before = self._standing(here, self.now[rows], plan)
         self._remember(before)
-        flows = model.by_end(solution.value)
-        foreseen = score_of(settings, task, plan, np.abs(flows), model.by_bus(solution.value))
+        foreseen = score_of(settings, task, plan, np.abs(model.by_end(solution.value)), model.by_bus(solution.value))
         trial, reached = self._power_flow(task, plan)
-        flow_price, bus_price = model.by_end(solution.price), model.by_bus(solution.price)
-        errors = np.hstack([
-            solution.price[:, model.pg] * (trial.pg - plan.pg),
-            solution.price[:, model.qg] * (trial.qg - plan.qg),
-            solution.price[:, model.vm] * (trial.vm - plan.vm),
-            (flow_price * np.sign(flows) * (reached.loading - foreseen.loading))[:, model.flow_ends],
-            (bus_price.conj() * (reached.lack - foreseen.lack)).real,
-        ])  # fmt: skip
-        bent = np.flatnonzero(
-            ((steer.steps + 1 >= PLAIN_STEPS) | steer.bend.any(axis=1)) & (~reached.feasible | (steer.drag == 0))
-        )
-        weight, square = curvature.measure(settings, here[bent], plan[bent], bus_price[bent], flow_price[bent])
-        expected = np.zeros(len(rows))
-        expected[bent] = (steer.bend[bent] * square).sum(axis=1)
+
+        errors = model.priced_errors(solution, plan, foreseen, trial, reached)
+        expected, bends = self._learn_curvature(control, solution, here, plan, foreseen, reached)
         step = Step(
             periods=self._total(np.ones(len(rows))),
             before=before,
@@ -128,20 +80,32 @@ class _Descent:
             noise=self._total(np.abs(errors).sum(axis=1)),
             expected=self._total(expected),
         )
-        take, stop = judge(settings, steer, step)
+        take, stop = judge(settings, control, step)
 
-        energy, distance = weight * square, foreseen.distance[bent]
-        counts = energy > np.maximum(BENT * energy.sum(axis=1), BENT_AT_LEAST * distance)[:, None]
-        steer.bend[bent] = np.maximum(weight, 0.3 * steer.bend[bent]) * (counts | (steer.bend[bent] > 0))
-        steer.grain[bent] = np.maximum(3e-4 * energy.sum(axis=1), 1e-6 * distance + 1e-14)
-        self.bench.watch(flows.shape[1] + np.flatnonzero(counts[~stop[bent]].any(axis=0)))
-        control[rows] = steer
-
+        self.bench.watch_bends(bends[~stop])
+        self.control[rows], self.active[rows] = control, ~stop
         state[rows[take]], self.now[rows[take]] = trial[take], reached[take]
         state.record_step(rows, self.now.rate[rows])
-        self._remember(Standing(*(np.where(take, new, old) for new, old in zip(step.reached, before, strict=True))))
-        self._finish(rows[stop & ~np.where(take, step.reached.feasible, before.feasible)])
-        self.active[rows[stop]] = False
+        after = Standing._make(np.where(take, new, old) for new, old in zip(step.reached, before, strict=True))
+        self._remember(after)
+        self._finish(rows[stop & ~after.feasible])
+
+    def _learn_curvature(
+        self, control: Control, solution: Solution, here: Operation, plan: Operation, foreseen: Score, reached: Score
+    ) -> tuple[Floats, Bools]:
+        """Update the curvature in `control`. Returns what the old one charged, and the probes that now count."""
+        model, expected, counts = self.bench.model, np.zeros(len(here)), np.zeros(control.bend.shape, bool)
+        due = (control.steps + 1 >= PLAIN_STEPS) | control.bend.any(axis=1)
+        rows = np.flatnonzero(due & (~reached.feasible | (control.drag == 0)))
+        prices, old, distance = solution.price[rows], control.bend[rows], foreseen.distance[rows]
+        weight, square = curvature.measure(
+            self.settings, here[rows], plan[rows], model.by_bus(prices), model.by_end(prices)
+        )
+        expected[rows], energy = (old * square).sum(axis=1), weight * square
+        counts[rows] = energy > np.maximum(BENT * energy.sum(axis=1), BENT_AT_LEAST * distance)[:, None]
+        control.bend[rows] = np.maximum(weight, 0.3 * old) * (counts[rows] | (old > 0))  # prices jump: let it fade
+        control.grain[rows] = np.maximum(3e-4 * energy.sum(axis=1), 1e-6 * distance + 1e-14)
+        return expected, counts
 
     def _plan(self) -> tuple[Ints, Solution]:
         """Solve the active periods' programs, tying them and drawing in neighbours until the ramps are met."""
@@ -203,9 +167,8 @@ class _Descent:
                 later, earlier = self.ties.followers(self.active)
                 reach = np.array(self.chain.reach(self._outputs(plan), self.binding))[:, self.rows]
                 follows = np.array([later, np.roll(earlier, -1)])[:, self.rows, None]
-                over = np.maximum(
-                    over, np.hstack(list(outside(part.pg[:, self.chain.units], reach[::2], reach[1::2]) * follows))
-                )
+                behind = outside(part.pg[:, self.chain.units], reach[::2], reach[1::2]) * follows
+                over = np.maximum(over, np.hstack(list(behind)))
             feasible = feasible & (over <= OUTPUT_MW / self.settings.network.base_mva).all(axis=1)
             violation = violation + P_WEIGHT * over.sum(axis=1)
         return Standing(self._total(~feasible) == 0, self._total(violation), self._total(marks.distance))

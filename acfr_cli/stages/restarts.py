@@ -11,9 +11,10 @@ import numpy as np
 from acfr_cli.grid import linear
 from acfr_cli.grid.arrays import Bools, Floats, Ints
 from acfr_cli.grid.operation import Operation
-from acfr_cli.stages.descent import Workbench
+from acfr_cli.stages.descent import descend
 from acfr_cli.stages.score import Score, Task
 from acfr_cli.stages.settings import Settings
+from acfr_cli.stages.workbench import Workbench
 
 LARGE, SAMPLE = 1000, 12  # from this many buses on, one period in this many goes first
 ROUNDS, PATTERNS = 2, 4  # a pattern gives two starts, and the flat start is one more
@@ -24,16 +25,16 @@ STRAINED = 7  # steps: what a descent from afar takes. A feasible period that to
 def restore_alone(bench: Workbench, task: Task, state: Operation, periods: Bools) -> None:
     """Restore the periods in place, ramps aside."""
     if bench.settings.network.buses < LARGE or periods.sum() < 2 * SAMPLE:
-        _escape(bench, task, state, bench.descend(task, state, periods), periods)
+        _escape(bench, task, state, descend(bench, task, state, periods), periods)
         return
     sample = _spread(task, periods, periods.sum() // SAMPLE)
-    now = bench.descend(task, state, sample)
+    now = descend(bench, task, state, sample)
     _escape(bench, task, state, now, sample)
     rows = np.flatnonzero(periods & ~sample)
     donors = _nearest(task, rows, np.flatnonzero(sample))
     far = bench.strained[donors] & state.solved[donors]
     _continue(bench, task, state, now, rows[far], donors[far])
-    now = bench.descend(task, state, np.isin(np.arange(len(state)), rows[~far]))
+    now = descend(bench, task, state, np.isin(np.arange(len(state)), rows[~far]))
     # A period that falls short of a restored donor may need a start that another period has found.
     behind = rows[now.feasible[donors] & ~now.feasible[rows]]
     if len(donors := np.flatnonzero(bench.escaped & now.feasible)):
@@ -83,7 +84,7 @@ def _continue(bench: Workbench, task: Task, state: Operation, now: Score, rows: 
     trial.qg[rows], trial.vm[rows], trial.va[rows] = qg * on, state.vm[donors], state.va[donors]
     trial.solved[rows], trial.iterations[rows] = False, 0
     bench.learn(rows, bench, donors)
-    found = bench.descend(task, trial, periods, informed=True)
+    found = descend(bench, task, trial, periods, informed=True)
     kept = _keep_better(state, now, rows, trial[rows], found[rows])
     bench.escaped[rows[kept]] = bench.escaped[donors[kept]]
 
@@ -94,7 +95,7 @@ def _scout(
     """Try the scouts from all starts. Returns those that gained."""
     rows = np.repeat(scouts, 1 + 2 * PATTERNS)
     trial, other = _varied(bench.settings, task[rows], state[rows], generator), Workbench(bench.settings, task[rows])
-    kept = _keep_better(state, now, rows, trial, other.descend(task[rows], trial, np.ones(len(rows), bool)))
+    kept = _keep_better(state, now, rows, trial, descend(other, task[rows], trial, np.ones(len(rows), bool)))
     bench.learn(rows[kept], other, kept)
     bench.escaped[rows[kept]] = True
     return rows[kept]

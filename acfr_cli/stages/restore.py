@@ -9,13 +9,14 @@ from acfr_cli.grid.arrays import Bools, Floats, Ints
 from acfr_cli.grid.horizon import Conditions
 from acfr_cli.grid.limits import ramp_check
 from acfr_cli.grid.operation import Operation
-from acfr_cli.stages.descent import Workbench
+from acfr_cli.stages.descent import descend
 from acfr_cli.stages.powerflow import power_flow
 from acfr_cli.stages.restarts import restore_alone
 from acfr_cli.stages.score import Task, score
 from acfr_cli.stages.settings import Settings
 from acfr_cli.stages.starts import start_units
 from acfr_cli.stages.ties import CHEAP_WINDOW, Ties
+from acfr_cli.stages.workbench import Workbench
 
 RAMP_ROUNDS = 6
 
@@ -60,7 +61,7 @@ def _keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools
         before, failed = state.copy(), breaks > 0
         active = (failed | np.roll(failed & frozen, -1)) if settings.phased else sound
         ties = Ties(bench.chain, settings.network.buses, bench.chain.binding(state.on, linked), loose, frozen)
-        feasible = bench.descend(task, state, active & ~frozen, ties).feasible
+        feasible = descend(bench, task, state, active & ~frozen, ties).feasible
         if (failed := (sound & ~feasible) | ((_breaks(settings, state) > 0) & linked)).any():
             culprits = _put_back(state, before, failed, breaks, CHEAP_WINDOW // settings.network.buses)
             linked &= ~culprits | _start_for_ramps(bench, task, state, culprits & ~frozen)
@@ -108,7 +109,7 @@ def _spare_successors(bench: Workbench, task: Task, state: Operation, sound: Boo
     if not (periods := spoiling()).any():
         return
     _, _, low, high = bench.chain.reach(state.pg, bench.chain.binding(state.on, np.roll(periods, 1)))
-    bench.descend(_within(task, units, low, high), state, periods)
+    descend(bench, _within(task, units, low, high), state, periods)
     if (periods := spoiling()).any():
         start = state[periods]
         floor, ceiling = np.full(start.pg.shape, -np.inf), np.full(start.pg.shape, np.inf)

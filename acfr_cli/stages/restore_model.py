@@ -11,7 +11,7 @@ from acfr_cli.grid.limits import q_size
 from acfr_cli.grid.operation import Operation
 from acfr_cli.solvers.program import Layout, Program, Solution, indices
 from acfr_cli.stages import curvature
-from acfr_cli.stages.score import MISMATCH_WEIGHT, P_WEIGHT, V_WEIGHT, Task
+from acfr_cli.stages.score import MISMATCH_WEIGHT, P_WEIGHT, V_WEIGHT, Score, Task
 from acfr_cli.stages.settings import Settings
 from acfr_cli.stages.trust import Control
 
@@ -123,6 +123,19 @@ class RestoreModel:
         result.va += solution.value[:, self.turn] * solution.solved[:, None]
         np.maximum(result.vm, 0.1, out=result.vm)
         return result
+
+    def priced_errors(
+        self, solution: Solution, plan: Operation, foreseen: Score, trial: Operation, reached: Score
+    ) -> Floats:
+        """How far each quantity landed from its plan, times its price."""
+        price, overflow = solution.price, (reached.loading - foreseen.loading)[:, self.flow_ends]
+        return np.hstack([
+            price[:, self.pg] * (trial.pg - plan.pg),
+            price[:, self.qg] * (trial.qg - plan.qg),
+            price[:, self.vm] * (trial.vm - plan.vm),
+            price[:, self.flows] * np.sign(solution.value[:, self.flows]) * overflow,
+            (self.by_bus(price).conj() * (reached.lack - foreseen.lack)).real,
+        ])  # fmt: skip
 
     def by_bus(self, array: Floats) -> Array:
         """The balances' values or prices, as P + jQ."""

@@ -10,10 +10,11 @@ import numpy as np
 from acfr_cli.grid.arrays import Bools, Floats
 from acfr_cli.grid.limits import q_size
 from acfr_cli.grid.operation import Operation
-from acfr_cli.stages.descent import Workbench
+from acfr_cli.stages.descent import descend
 from acfr_cli.stages.powerflow import power_flow
 from acfr_cli.stages.score import Task, score
 from acfr_cli.stages.trust import LAST_PENALTY, Control
+from acfr_cli.stages.workbench import Workbench
 
 START_COST = 30.0  # per unit of distance: far more than any move of the running units
 CONDENSER = 0.05  # the cost of starting a unit that burns no fuel, against one that does
@@ -39,7 +40,7 @@ def start_units(bench: Workbench, task: Task, state: Operation, periods: Bools) 
         todo &= chosen.any(axis=1)
         order += chosen * (turn + 1)
         _switch(bench, task, trial, trial.on | chosen, todo)
-        now = bench.descend(task, trial, todo)
+        now = descend(bench, task, trial, todo)
         todo &= ~now.feasible
     cured = tried & now.feasible
     state[cured] = trial[cured]
@@ -80,5 +81,5 @@ def _drop_needless(bench: Workbench, task: Task, state: Operation, priority: Flo
         priority[dropped] = 0
         trial = state.copy()
         _switch(bench, task, trial, state.on & ~dropped, periods)
-        needless = periods & bench.descend(task, trial, periods).feasible
+        needless = periods & descend(bench, task, trial, periods).feasible
         state[needless] = trial[needless]
