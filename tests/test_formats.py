@@ -11,7 +11,7 @@ from acfr_cli.store.run import FORMAT_VERSION
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_released_run_folder_opens_whole(version, tmp_path):
-    shutil.unpack_archive(Path(__file__).parent / f"formats/version-{version}.tar.gz", tmp_path, filter="data")
+    shutil.unpack_archive(Path(__file__).parent / f"formats/version-{version}.tar.gz", tmp_path)
     run = open_run(tmp_path / "run")
     assert verify(run)["feasible_periods"] == run.summary["feasible_periods"] == 6
     for stage, tables in run.summary["tables"].items():
