@@ -45,13 +45,12 @@ def run_study(
         raise InputError(f"stages: {list(stages)} is not a choice from {', '.join(STAGES)}.")
     settings, chunks = settings_of(study), Chunks.of(study)
     keys = fingerprints(study, settings, chunks.size)
+    forced = STAGES[min(map(STAGES.index, stages)) :] if force else ()  # what rests on a redone stage goes too
     require_known_format(path, read_json(path / "manifest.json") or {})
     with locked(path) as folder, contextlib.ExitStack() as stack:
         stores = [StageStore(folder, stage, keys[stage]) for stage in STAGES]
         missing = {
-            store.stage: [
-                part for part in chunks.parts if (force and store.stage in stages) or not store.has_part(part)
-            ]
+            store.stage: [part for part in chunks.parts if store.stage in forced or not store.has_part(part)]
             for store in stores
         }
         for stage in STAGES[: max(map(STAGES.index, stages))]:
@@ -68,7 +67,7 @@ def run_study(
             pool = stack.enter_context(dask_workers(settings, scheduler, file, study.config.cluster))
 
         manifest = manifest_of(study, chunks, keys)
-        _prepare(folder, study, manifest, stores, stages if force else (), any(missing.values()))
+        _prepare(folder, study, manifest, stores, forced, any(missing.values()))
         for store in stores:
             if store.stage in stages:
                 _run_stage(StageWork(study, chunks, pool, store), missing.pop(store.stage), progress)

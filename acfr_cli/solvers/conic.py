@@ -25,14 +25,21 @@ def solve(program: Program, solver: str) -> Solution:
     passed = at <= lower[quantity]
     slope = program.slope[0] + np.bincount(quantity, rise * passed, size)
     inside = ~passed & (at < upper[quantity]) & (rise > 0)
+    order = np.lexsort((at[inside], quantity[inside]))
+    quantity, at, rise = (array[inside][order] for array in (quantity, at, rise))
+    # A kink on the falling side of a cost faces left. Otherwise the objective would hold the penalties
+    # times the limits as a constant, and a relative tolerance on it would be far too loose.
+    risen = np.cumsum(rise)
+    falling = slope[quantity] + risen - (risen - rise)[np.searchsorted(quantity, quantity)] <= 1e-6 * rise
+    slope += np.bincount(quantity, rise * falling, size)
 
     solution = Solution.empty(1, size)
     with _MODELLING, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         q = cp.Variable(size)
         cost = slope * ~fixed @ q
-        if inside.any():
-            cost += rise[inside] @ cp.pos(q[quantity[inside]] - at[inside])
+        if len(rise):
+            cost += rise @ cp.pos(cp.multiply(np.where(falling, -1, 1), q[quantity] - at))
         if program.curvature is not None and (curved := np.flatnonzero(program.curvature)).size:
             cost += program.curvature[curved] @ cp.square(q[curved])
         equations = matrix @ q + program.constant[0, rows] == 0

@@ -24,11 +24,11 @@ def test_the_tables_do_not_depend_on_the_workers(study, undisturbed, tmp_path):
 
 def test_clarabel_gives_a_feasible_run_at_the_same_dispatch_cost(tmp_path):
     runs = [
-        run_study(load_study("case30", ["periods={start: 4800, stop: 4848}", f"solver={solver}"]), tmp_path / solver)
+        run_study(load_study("case118", ["periods={start: 4806, stop: 4818}", f"solver={solver}"]), tmp_path / solver)
         for solver in ("highs", "clarabel")
     ]
-    assert runs[1].summary["feasible_periods"] == 48
-    assert runs[1].summary["cost"]["dispatch"] == pytest.approx(runs[0].summary["cost"]["dispatch"], rel=1e-7)
+    assert runs[1].summary["feasible_periods"] == 12
+    assert runs[1].summary["cost"]["dispatch"] == pytest.approx(runs[0].summary["cost"]["dispatch"], rel=1e-8)
 
 
 @pytest.mark.parametrize("name", ["case30", "case30_lpf", "case118", "case118_lpf"])

@@ -55,6 +55,11 @@ def test_stale_results_do_not_pass_as_current(study, folder):
         verify(open_run(folder))
 
 
+def test_forcing_a_stage_removes_those_after_it(study, folder):
+    assert redone(study, folder, stages=["pfr"], force=True) == ["pfr"]
+    assert open_run(folder).stages == ["dispatch", "pfr"] and not (folder / "acpf").exists()
+
+
 def test_a_stage_refuses_stale_earlier_stages_and_loses_nothing(study, folder, undisturbed):
     with pytest.raises(InputError, match="Run `acfr dispatch` first"):
         redone(study, folder, "load.scale=0.9", stages=["restore"])
