@@ -44,12 +44,12 @@ class Timed:
     summary: dict
 
 
-def timed_run(study, overrides=(), out=None):
+def timed_run(study, overrides=()):
     """`acfr run`, from process start to exit, after a short run that compiles the kernels."""
     with tempfile.TemporaryDirectory() as scratch:
         command = [sys.executable, "-m", "acfr_cli", "run", "--quiet", "--force"]
         subprocess.run([*command, "case30_lpf", "--set", "periods.stop=48", "--out", f"{scratch}/warm"], check=True)
-        out, began = out or f"{scratch}/run", time.perf_counter()
+        out, began = f"{scratch}/run", time.perf_counter()
         settings = [f"--set={override}" for override in overrides]
         process = subprocess.Popen([*command, str(study), *settings, "--out", str(out)], stdout=subprocess.DEVNULL)
         usage = os.wait4(process.pid, 0)[2]
