@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from acfr_cli.grid.arrays import Floats
+from acfr_cli.grid.arrays import Floats, Ints
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
 GEN_BUS, PG, QG, QMAX, QMIN, VG, MBASE, GEN_STATUS, PMAX, PMIN = range(10)
@@ -35,6 +35,11 @@ class Case:
     branch_names: tuple[str, ...] = ()
     dcline_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # what the reader dropped or assumed, and what the models ignore
+
+    def bus_rows(self, numbers: Floats) -> Ints:
+        """The row of each bus number."""
+        order = np.argsort(self.bus[:, BUS_I])
+        return order[np.searchsorted(self.bus[:, BUS_I], numbers, sorter=order)]
 
     @property
     def gen_labels(self) -> tuple[str, ...]:

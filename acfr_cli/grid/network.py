@@ -109,13 +109,8 @@ class Network:
     def from_case(cls, case: Case) -> "Network":
         base, bus, gen, branch, link = case.base_mva, case.bus, case.gen, case.branch, case.dcline
         number = bus[:, col.BUS_I].astype(np.int64)
-        order = np.argsort(number)
-
-        def position(numbers: Floats) -> Ints:
-            return order[np.searchsorted(number, numbers.astype(np.int64), sorter=order)]
-
         live = bus[:, col.BUS_TYPE] != col.ISOLATED
-        start, end = position(branch[:, col.F_BUS]), position(branch[:, col.T_BUS])
+        start, end = case.bus_rows(branch[:, col.F_BUS]), case.bus_rows(branch[:, col.T_BUS])
         closed = (branch[:, col.BR_STATUS] > 0) & live[start] & live[end]
         series = closed / np.where(closed, branch[:, col.BR_R] + 1j * branch[:, col.BR_X], 1)
         tap = np.where(branch[:, col.TAP] == 0, 1, branch[:, col.TAP])
@@ -126,7 +121,7 @@ class Network:
         def by_unit(of_gen: int, of_sender: int, of_receiver: int) -> Floats:
             return np.concatenate([gen[:, of_gen], link[:, of_sender], link[:, of_receiver]])
 
-        unit_bus = position(by_unit(col.GEN_BUS, col.DC_FROM, col.DC_TO))
+        unit_bus = case.bus_rows(by_unit(col.GEN_BUS, col.DC_FROM, col.DC_TO))
         terminals = unit_bus[len(gen) :].reshape(2, -1)
         size = np.concatenate([np.abs(gen[:, [col.PMAX, col.PMIN]]).max(axis=1), np.zeros(terminals.size)]) / base
         graph = coo_array((np.ones(closed.sum()), (start[closed], end[closed])), shape=(len(bus), len(bus)))

@@ -6,13 +6,13 @@ import pandas as pd
 from acfr_cli.errors import InputError
 from acfr_cli.grid.arrays import Bools, Floats
 from acfr_cli.grid.horizon import Horizon, Profile
+from acfr_cli.grid.limits import OUTPUT_MW
 from acfr_cli.grid.network import Network
 from acfr_cli.inputs.clock import show
 from acfr_cli.inputs.findings import Findings
 from acfr_cli.inputs.loads import total
 from acfr_cli.inputs.names import listing
 
-SLACK_MW = 1e-3  # as on a feasible period's active power
 ROUNDING = 1e-5  # of the load: a gap that is not worth a word
 ODD_SHARE = 0.25  # of the periods
 CHUNK_CELLS = 1_000_000
@@ -58,8 +58,8 @@ def check_schedule(
         for worst, excess in zip(faults.values(), (np.abs(now.schedule) * ~now.on, outside * now.on), strict=True):
             np.maximum(worst, excess.max(axis=0) * network.base_mva, out=worst)
     for fault, worst in faults.items():
-        if (worst > SLACK_MW).any():
-            units = listing(network.unit_name[unit] for unit in np.flatnonzero(worst > SLACK_MW))
+        if (worst > OUTPUT_MW).any():
+            units = listing(network.unit_name[unit] for unit in np.flatnonzero(worst > OUTPUT_MW))
             findings.notes.append(f"the schedule has output {fault}, by up to {worst.max():,.3f} MW, for unit {units}")
     shunts = network.shunt.real.sum() * network.base_mva
     _check_gap(supply, load, shunts, time, max_gap, source, findings)
@@ -70,7 +70,7 @@ def _check_gap(
 ) -> None:
     """`supply` is net of the HVDC links' losses, and `shunts` is what the conductances draw at 1 pu."""
     gap = supply - load - shunts
-    scale = np.maximum(np.abs(load + shunts), SLACK_MW)
+    scale = np.maximum(np.abs(load + shunts), OUTPUT_MW)
     worst = np.abs(gap).argmax()
     size = (
         f"{abs(gap.mean()):,.1f} MW ({abs(gap.sum()) / scale.sum():.2%}) {'above' if gap.mean() > 0 else 'below'} the "
@@ -92,7 +92,7 @@ def _check_gap(
             f"{source}: the schedule is {size}; it is more than {max_gap:.0%} off in {far.sum():,} of {len(far):,} "
             f"periods. {cause}. If the gap is meant, raise `dispatch.max_gap`"
         )
-    if (np.abs(gap) <= ROUNDING * scale + SLACK_MW).all():
+    if (np.abs(gap) <= ROUNDING * scale + OUTPUT_MW).all():
         findings.readings.append("schedule: it adds up to the load")
         return
     kind = (

@@ -246,7 +246,7 @@ class Restore(Section):
     k_q: Positive | None = None
     """The same for Q."""
     delta: float = Field(default=1e-6, ge=0)
-    """A window has stalled when a step can lower its violation rate by no more than this."""
+    """A window has stalled when a step can lower its violation, in per unit, by no more than this."""
 
 
 class Cluster(Section):

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from inputs.example_study import UNITS, refusal, series, write
 
+from acfr_cli.errors import InputError
 from acfr_cli.inputs import records, table
 from acfr_cli.inputs.table import read_table
 from acfr_cli.inputs.text import read_text
@@ -211,3 +212,10 @@ def test_size_limits(tmp_path, monkeypatch):
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 2000)
     assert "unpacked" in refusal(series, tmp_path, packed.getvalue())
+
+
+def test_a_stray_byte_in_utf8_is_refused_and_garbles_nothing(tmp_path):
+    path = tmp_path / "names.csv"
+    path.write_bytes("gen,mw\nGénérateur,1\n".encode() + b"x\xff,2\n")
+    with pytest.raises(InputError, match="line 3: this is not UTF-8"):
+        read_table(path)

@@ -78,7 +78,6 @@ def test_an_island_with_a_unit_stays(read, three_buses):
 @pytest.mark.parametrize(
     ("change", "note"),
     [
-        ("mpc.bus(2, BUS_TYPE) = 4", "load on buses that are out of service (type 4) is left out: bus 7"),
         ("mpc.bus(2, BUS_TYPE) = 4", "are off: unit 2"),
         ("mpc.gen(2, [PMAX PMIN]) = [0 -20]", "dispatchable loads"),
         ("mpc.branch(:, ANGMAX) = 30", "angle across a branch are ignored (3"),

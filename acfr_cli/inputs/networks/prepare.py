@@ -81,8 +81,7 @@ def _without_dead_islands(case: Case) -> Case:
     """Nothing can feed the charging or shunts of an island that has no unit, so with no load either it is dead."""
     bus, branch = case.bus, case.branch[closed_branches(case)]
     number = bus[:, col.BUS_I]
-    order = np.argsort(number)
-    start, end = order[np.searchsorted(number, branch[:, [col.F_BUS, col.T_BUS]].T, sorter=order)]
+    start, end = case.bus_rows(branch[:, [col.F_BUS, col.T_BUS]].T)
     island = groups(len(bus), start, end)
 
     def in_islands_of(buses: Bools | Ints) -> Bools:
@@ -101,10 +100,7 @@ def _without_dead_islands(case: Case) -> Case:
 
 
 def _ignored(case: Case) -> Iterator[str]:
-    bus, gen, branch = case.bus, case.gen, case.branch
-    unserved = (bus[:, col.BUS_TYPE] == col.ISOLATED) & bus[:, [col.PD, col.QD]].any(axis=1)
-    if unserved.any():
-        yield f"load on buses that are out of service (type 4) is left out: {describe(case, 'bus', unserved)}"
+    gen, branch = case.gen, case.branch
     if (stranded := (gen[:, col.GEN_STATUS] > 0) & ~on_live_buses(case, "gen")).any():
         yield f"units on buses that are out of service (type 4) are off: {describe(case, 'gen', stranded)}"
     if (loads := (gen[:, col.PMIN] < 0) & (gen[:, col.PMAX] == 0) & gen[:, [col.QMIN, col.QMAX]].any(axis=1)).any():

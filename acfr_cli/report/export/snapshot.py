@@ -73,10 +73,9 @@ def within_numbers(case: Case, highest: float) -> Case:
     old = case.bus[:, col.BUS_I]
     if old.min() >= 1 and old.max() <= highest:
         return case
-    order = np.argsort(old)
     bus, gen, branch = case.bus.copy(), case.gen.copy(), case.branch.copy()
     for table, columns in ((bus, [col.BUS_I]), (gen, [col.GEN_BUS]), (branch, [col.F_BUS, col.T_BUS])):
-        table[:, columns] = order[np.searchsorted(old, table[:, columns], sorter=order)] + 1
+        table[:, columns] = case.bus_rows(table[:, columns]) + 1
     given = case.bus_names or ("",) * len(old)
     names = tuple(f"{number:.0f} {name}".strip() for number, name in zip(old, given, strict=True))
     note = "the buses are numbered from 1, and their names start with their own numbers"
