@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acfr_cli.grid.arrays import Array, Floats
-from acfr_cli.solvers.jit import compiled
+from acfr_cli.solvers.jit import inner
 from acfr_cli.solvers.program import Program
 
 SHORTEST = 1e-12
@@ -47,7 +47,7 @@ def unpack(program: Program) -> tuple[Numbers, Curves]:
     return numbers, Curves(first, first.copy(), np.zeros(room), np.zeros(room))
 
 
-@compiled
+@inner
 def trace(numbers: Numbers, period: int, curves: Curves) -> None:
     """Fill `curves` for one program of the batch. Kinks outside the bounds drop out, and those at one place merge."""
     point, slope = curves.point, curves.slope

@@ -1,4 +1,4 @@
-"""Sparse LU factors of a simplex basis, with product-form updates.
+"""Sparse LU factors of a simplex basis.
 
 Left-looking elimination with threshold pivoting. Columns come in the layout's order, and each takes
 its home row where it can, so a network's fill-reducing order carries over to any of its bases.
@@ -10,10 +10,10 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from acfr_cli.grid.arrays import Array, Bools, Floats
-from acfr_cli.solvers.jit import compiled
+from acfr_cli.solvers.jit import inner
+from acfr_cli.solvers.lanes import load, store
 from acfr_cli.solvers.program import Matrix
 
-MAX_UPDATES = 64
 THRESHOLD = 0.02  # a pivot is at least this share of its column's largest entry
 SINGULAR = 1e-11
 ROOM = 12  # entries of L or U for each entry of the matrix
@@ -31,15 +31,13 @@ class Factors(NamedTuple):
     u_row: Array
     u_value: Floats
     inverse: Floats  # of U's diagonal
-    eta: Floats
-    eta_position: Array
-    updates: Array  # one number: how many etas are in use, or -1 if there are no factors
     # scratch
     work: Floats
     pivot_row: Array
     claim: Array
     seen: Array
     open_rows: Array
+    pruned: Array  # where the entries of a column of L end that tell which rows it reaches
     pending: Array
 
 
@@ -51,18 +49,17 @@ def allocate(matrix: Matrix) -> Factors:
 
     return Factors(
         index(rows), index(rows), index(rows + 1), index(room), np.empty(room), index(rows + 1), index(room),
-        np.empty(room), np.empty(rows), np.empty((MAX_UPDATES, rows)), index(MAX_UPDATES), np.full(1, -1),
-        np.empty(rows), index(rows), index(rows), index(rows), index(rows), np.empty(rows // 64 + 1, np.uint64),
+        np.empty(room), np.empty(rows), np.empty(rows), index(rows), index(rows), index(rows), index(rows),
+        index(rows), np.empty(rows // 64 + 1, np.uint64),
     )  # fmt: skip
 
 
-@compiled
+@inner
 def factorise(matrix: Matrix, values: Floats, basic: Bools, f: Factors) -> bool:
     """False if the basic columns are singular, too few or too many, or fill in beyond the room."""
     rows, none, one = len(f.head), np.uint32(0xFFFFFFFF), np.uint64(1)
-    position, work, seen, open_rows, pending = f.position, f.work, f.seen, f.open_rows, f.pending
+    position, work, seen, open_rows, pruned, pending = f.position, f.work, f.seen, f.open_rows, f.pruned, f.pending
     l_first, l_row, l_value, u_row, u_value = f.l_first, f.l_row, f.l_value, f.u_row, f.u_value
-    f.updates[0] = -1
     for i in range(rows):
         position[i], seen[i], work[i], f.claim[i], pending[i >> 6] = none, none, 0.0, 0, 0
     count = 0
@@ -105,8 +102,9 @@ def factorise(matrix: Matrix, values: Floats, basic: Bools, f: Factors) -> bool:
             u_row[u_end], u_value[u_end] = earlier, factor
             u_end += 1
             for p in range(l_first[earlier], l_first[earlier + 1]):
+                work[l_row[p]] -= factor * l_value[p]
+            for p in range(l_first[earlier], min(pruned[earlier], l_first[earlier + 1])):
                 i = l_row[p]
-                work[i] -= factor * l_value[p]
                 j = position[i]
                 if j != none:
                     pending[j >> 6] |= one << np.uint64(j & 63)
@@ -132,17 +130,31 @@ def factorise(matrix: Matrix, values: Floats, basic: Bools, f: Factors) -> bool:
         work[pivot] = 0.0
         for n in range(opened):
             i = open_rows[n]
-            if work[i] != 0.0:
+            if i != pivot:
                 l_row[l_end], l_value[l_end], work[i] = i, work[i] * f.inverse[k], 0.0
                 l_end += 1
-        l_first[k + 1], f.u_first[k + 1] = l_end, u_end
+        l_first[k + 1], f.u_first[k + 1], pruned[k] = l_end, u_end, none if l_end > l_first[k] else l_end
+
+        # An earlier column that reaches this one's row leads on to its open rows through this one (Eisenstat and Liu).
+        for n in range(f.u_first[k], f.u_first[k + 1]):
+            earlier = u_row[n]
+            if pruned[earlier] == none:
+                start, stop, reaches = l_first[earlier], l_first[earlier + 1], False
+                for p in range(start, stop):
+                    reaches |= l_row[p] == pivot
+                if reaches:
+                    pruned[earlier] = start
+                    for p in range(start, stop):
+                        if position[l_row[p]] != none:
+                            q = pruned[earlier]
+                            l_row[p], l_row[q], l_value[p], l_value[q] = l_row[q], l_row[p], l_value[q], l_value[p]
+                            pruned[earlier] += 1
     for p in range(l_end):
         l_row[p] = position[l_row[p]]
-    f.updates[0] = 0
     return True
 
 
-@compiled
+@inner
 def solve(f: Factors, x: Floats) -> None:
     """x <- B⁻¹ x. Row i of the right-hand side comes in at `position[i]`."""
     l_first, l_row, l_value, u_first, u_row, u_value = f.l_first, f.l_row, f.l_value, f.u_first, f.u_row, f.u_value
@@ -157,52 +169,35 @@ def solve(f: Factors, x: Floats) -> None:
             x[k] = known = x[k] * f.inverse[k]
             for p in range(u_first[k], u_first[k + 1]):
                 x[u_row[p]] -= known * u_value[p]
-    for update in range(f.updates[0]):
-        known, eta = x[f.eta_position[update]], f.eta[update]
-        if known != 0.0:
-            for k in range(rows):
-                x[k] += known * eta[k]
 
 
-@compiled
+@inner
 def solve_transposed(f: Factors, y: Floats) -> None:
     """y <- B⁻ᵀ y. Row i of the result is at `position[i]`."""
     l_first, l_row, l_value, u_first, u_row, u_value = f.l_first, f.l_row, f.l_value, f.u_first, f.u_row, f.u_value
-    rows, nonzero, count = len(y), f.open_rows, 0
-    for k in range(rows):
-        if y[k] != 0.0:
-            nonzero[count] = k
-            count += 1
-    for update in range(f.updates[0] - 1, -1, -1):
-        total, changed = 0.0, f.eta_position[update]
-        for n in range(count):
-            total += f.eta[update, nonzero[n]] * y[nonzero[n]]
-        if total != 0.0:
-            if y[changed] == 0.0:
-                nonzero[count] = changed
-                count += 1
-            y[changed] = (y[changed] + total) or 1e-300  # never back to zero, or it would be listed twice
-    start = 0
-    while start < rows and y[start] == 0.0:
-        start += 1
-    for k in range(start, rows):
+    for k in range(len(y)):
         total = y[k]
         for p in range(u_first[k], u_first[k + 1]):
             total -= u_value[p] * y[u_row[p]]
         y[k] = total * f.inverse[k]
-    for k in range(rows - 1, -1, -1):
+    for k in range(len(y) - 1, -1, -1):
         total = y[k]
         for p in range(l_first[k], l_first[k + 1]):
             total -= l_value[p] * y[l_row[p]]
         y[k] = total
 
 
-@compiled
-def update(f: Factors, k: int, entering: int, column: Floats) -> None:
-    """Put a quantity at position k, given B⁻¹ times its column."""
-    eta, scale = f.eta[f.updates[0]], -1 / column[k]
-    for i in range(len(column)):
-        eta[i] = column[i] * scale
-    eta[k] = -scale - 1
-    f.head[k], f.eta_position[f.updates[0]] = entering, k
-    f.updates[0] += 1
+@inner
+def solve_transposed_lanes(f: Factors, y: Floats) -> None:
+    """The same for eight right-hand sides, the columns of `y`."""
+    l_first, l_row, l_value, u_first, u_row, u_value = f.l_first, f.l_row, f.l_value, f.u_first, f.u_row, f.u_value
+    for k in range(len(y)):
+        total = load(y, k)
+        for p in range(u_first[k], u_first[k + 1]):
+            total -= u_value[p] * load(y, u_row[p])
+        store(y, k, total * f.inverse[k])
+    for k in range(len(y) - 1, -1, -1):
+        total = load(y, k)
+        for p in range(l_first[k], l_first[k + 1]):
+            total -= l_value[p] * load(y, l_row[p])
+        store(y, k, total)

@@ -17,17 +17,18 @@ def plan(known: Bools, likeness: Floats | None) -> tuple[Ints, Ints]:
     columns = likeness.shape[1]
     signed = likeness * np.random.default_rng(0).choice([-1.0, 1.0], columns)
     features = np.add.reduceat(signed, np.arange(0, columns, -(-columns // FEATURES)), axis=1).T
-    return _spanning_tree(np.ascontiguousarray(features), known.copy())
+    (periods, donors), nearest = np.zeros((2, len(known)), np.int64), np.arange(len(known))
+    gap, square, visited = np.where(known, -1.0, 1e300), np.zeros(len(known)), np.zeros(len(known), bool)
+    _spanning_tree(np.ascontiguousarray(features), periods, donors, nearest, gap, square, visited)
+    return periods, donors
 
 
 @compiled
-def _spanning_tree(features: Array, known: Bools) -> tuple[Ints, Ints]:
-    """Prim's algorithm, grown from the known periods."""
-    count = len(known)
-    periods, donors, nearest = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, np.int64)
-    gap, square, visited = np.zeros(count), np.zeros(count), np.zeros(count, np.bool_)
-    for t in range(count):
-        gap[t], nearest[t] = -1.0 if known[t] else 1e300, t
+def _spanning_tree(
+    features: Array, periods: Ints, donors: Ints, nearest: Ints, gap: Floats, square: Floats, visited: Bools
+) -> None:
+    """Prim's algorithm, grown from the periods whose `gap` is negative. Fills `periods` and `donors`."""
+    count = len(periods)
     for index in range(count):
         period = -1
         for t in range(count):
@@ -42,4 +43,3 @@ def _spanning_tree(features: Array, known: Bools) -> tuple[Ints, Ints]:
         for t in range(count):
             if square[t] < gap[t]:
                 gap[t], nearest[t] = square[t], period
-    return periods, donors

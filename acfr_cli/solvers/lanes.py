@@ -8,16 +8,26 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import models, overload, register_model
 
+from acfr_cli.grid.arrays import Floats
+
 intrinsic: Any = _intrinsic  # its declared type ignores that callers leave out the first argument
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def aligned(rows: int) -> Floats:
+    """Zeros for `load` and `store`, each row in one cache line."""
+    memory = np.zeros((rows + 1) * LANES)
+    skip = -memory.ctypes.data // 8 % LANES
+    return memory[skip : skip + rows * LANES].reshape(rows, LANES)
 
 
 class _Lanes(types.Type):

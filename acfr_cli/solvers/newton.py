@@ -17,8 +17,8 @@ import numpy as np
 
 from acfr_cli.grid.arrays import Array, Bools, Floats, Ints
 from acfr_cli.grid.network import Network
-from acfr_cli.solvers.jit import compiled
-from acfr_cli.solvers.lanes import LANES, load, nearest_integer, spread, store, where_negative
+from acfr_cli.solvers.jit import compiled, inner
+from acfr_cli.solvers.lanes import LANES, aligned, load, nearest_integer, spread, store, where_negative
 
 MAX_ITERATIONS = 16
 REUSE_BELOW = 1e-3  # a mismatch this small, and falling fast, is finished with the factors at hand
@@ -95,11 +95,6 @@ class _Scratch(NamedTuple):
 
 
 def _scratch(pattern: Pattern) -> _Scratch:
-    def aligned(rows: int) -> Floats:
-        memory = np.zeros((rows + 1) * LANES)
-        skip = -memory.ctypes.data // 8 % LANES
-        return memory[skip : skip + rows * LANES].reshape(rows, LANES)
-
     sizes = FIELDS * len(pattern.bus), 4 * len(pattern.column), 2 * len(pattern.reference), 1
     bus, blocks, island, worst = map(aligned, sizes)
     return _Scratch(bus, blocks, island, worst, np.zeros(len(pattern.bus), np.uint32))
@@ -145,7 +140,7 @@ def _solve(y: Pattern, given: Buses, tolerance: float, shared: Floats, mismatch:
                 given.q[t, bus] = work[at + Q, lane]
 
 
-@compiled
+@inner
 def _cos_sin(angle: Any) -> tuple[Any, Any]:
     """Taylor series at a quarter of the angle, doubled twice: good to 1e-15, and free of branches."""
     x = (angle - nearest_integer(angle * (0.5 / math.pi)) * (2 * math.pi)) * 0.25
@@ -157,7 +152,7 @@ def _cos_sin(angle: Any) -> tuple[Any, Any]:
     return 1.0 - 2.0 * sin * sin, 2.0 * sin * cos
 
 
-@compiled
+@inner
 def _mismatch(y: Pattern, s: _Scratch) -> None:
     """Fill P and Q, the right-hand side U, and each lane's largest mismatch."""
     work = s.bus
@@ -191,7 +186,7 @@ def _mismatch(y: Pattern, s: _Scratch) -> None:
         s.worst[0, lane] = math.sqrt(s.worst[0, lane])
 
 
-@compiled
+@inner
 def _term(y: Pattern, work: Floats, i: int, k: int) -> tuple[Any, Any]:
     """T_ij of the entry k in row i."""
     re, im = load(work, y.column[k] * FIELDS + RE), load(work, y.column[k] * FIELDS + IM)
@@ -200,12 +195,12 @@ def _term(y: Pattern, work: Floats, i: int, k: int) -> tuple[Any, Any]:
     return re * real + im * imag, im * real - re * imag
 
 
-@compiled
+@inner
 def _get(blocks: Floats, k: int) -> tuple[Any, Any, Any, Any]:
     return load(blocks, 4 * k), load(blocks, 4 * k + 1), load(blocks, 4 * k + 2), load(blocks, 4 * k + 3)
 
 
-@compiled
+@inner
 def _put(blocks: Floats, k: int, a: Any, b: Any, c: Any, d: Any) -> None:
     store(blocks, 4 * k, a)
     store(blocks, 4 * k + 1, b)
@@ -213,7 +208,7 @@ def _put(blocks: Floats, k: int, a: Any, b: Any, c: Any, d: Any) -> None:
     store(blocks, 4 * k + 3, d)
 
 
-@compiled
+@inner
 def _factor(y: Pattern, s: _Scratch) -> None:
     """Build and eliminate the Jacobian by rows into L, U and the inverse of U's diagonal. Sets W's right side."""
     work, blocks, slot = s.bus, s.blocks, s.slot
@@ -245,7 +240,7 @@ def _factor(y: Pattern, s: _Scratch) -> None:
         _put(blocks, diagonal, d * scale, 0.0 - b * scale, 0.0 - c * scale, a * scale)
 
 
-@compiled
+@inner
 def _substitute(y: Pattern, s: _Scratch, field: int) -> None:
     """Solve in place for the two rows at `field`."""
     work, blocks = s.bus, s.blocks
@@ -262,7 +257,7 @@ def _substitute(y: Pattern, s: _Scratch, field: int) -> None:
         store(work, i * FIELDS + field + 1, c * top + d * bottom)
 
 
-@compiled
+@inner
 def _less_row(y: Pattern, s: _Scratch, i: int, start: int, stop: int, field: int) -> tuple[Any, Any]:
     top, bottom = load(s.bus, i * FIELDS + field), load(s.bus, i * FIELDS + field + 1)
     for k in range(start, stop):
@@ -272,7 +267,7 @@ def _less_row(y: Pattern, s: _Scratch, i: int, start: int, stop: int, field: int
     return top, bottom
 
 
-@compiled
+@inner
 def _step(y: Pattern, s: _Scratch) -> None:
     work = s.bus
     for island in range(len(y.reference)):

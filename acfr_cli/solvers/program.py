@@ -30,6 +30,7 @@ class Matrix(NamedTuple):
     expression: Array  # the quantity of each row
     order: Array
     home: Array  # a column's natural pivot row, or -1
+    balance: Bools  # by quantity: whether it is the expression that defines a variable
 
 
 class Layout:
@@ -86,7 +87,8 @@ class Layout:
         order = np.lexsort((self.rank, ~self.is_expression))
         home = np.where(self.is_expression, row_of, np.where(self.home < 0, -1, row_of[self.home]))
         indices = first, cells % rows, slot[: len(self.term_value)], expression, order
-        return Matrix._make([*(index.astype(np.uint32) for index in indices), home])
+        balance = np.isin(np.arange(self.size), self.home)
+        return Matrix._make([*(index.astype(np.uint32) for index in indices), home, balance])
 
 
 @dataclass

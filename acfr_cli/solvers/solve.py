@@ -3,7 +3,7 @@
 import numpy as np
 
 from acfr_cli.grid.arrays import Floats, Ints
-from acfr_cli.solvers import curves, factor, highs, itinerary, warm
+from acfr_cli.solvers import curves, itinerary, warm
 from acfr_cli.solvers.program import Basis, Program, Solution
 
 HIGHS = "highs"
@@ -29,22 +29,25 @@ def solve(program: Program, solver: str, basis: Basis | None = None, likeness: F
 
 def _simplex(program: Program, basis: Basis, solution: Solution, periods: Ints, donors: Ints) -> None:
     """The warm kernel goes as far as it can. HiGHS solves the period where it stops, and it goes on from there."""
-    matrix, (numbers, room) = program.layout.matrix, curves.unpack(program)
-    state, factors, rows = warm.allocate(matrix), factor.allocate(matrix), len(matrix.expression)
-    budget = 200 + rows if rows <= LARGEST_WARM else 0
+    matrix, (numbers, traced) = program.layout.matrix, curves.unpack(program)
+    room, rows = warm.allocate(matrix), len(matrix.expression)
+    budget = 200 + 2 * rows if rows <= LARGEST_WARM else 0
     results = tuple(basis.arrays().values()), tuple(solution.arrays().values())
-    done = -1
-    while True:
-        done = warm.solve_from(done + 1, periods, donors, budget, matrix, numbers, room, state, factors, *results)
-        if done == len(periods):
-            return
-        t, donor = periods[done], donors[done]
-        warm.fill_matrix(matrix, numbers.values[t % len(numbers.values)], state.entries)
-        curves.trace(numbers, t, room)
-        for start in (basis[donor : donor + 1] if basis.known[donor] else _network_basis(program, t), None):
-            if found := highs.solve(matrix, state.entries, numbers.constant[t], room, start):
-                solution[t : t + 1], basis[t : t + 1] = found
-                break
+    done = 0
+    while done < len(periods):
+        if not basis.known[donors[done]]:
+            donors[done] = t = periods[done]
+            basis[t : t + 1] = _network_basis(program, t)
+        done = warm.solve_from(done, periods, donors, budget, matrix, numbers, traced, room, *results)
+        if done < len(periods) and basis.known[donors[done]]:
+            from acfr_cli.solvers import highs
+
+            t, donor = periods[done], donors[done]
+            for start in (basis[donor : donor + 1], None):
+                if found := highs.solve(matrix, room.state.entries, numbers.constant[t], traced, start):
+                    solution[t : t + 1], basis[t : t + 1] = found
+                    break
+            done += 1
 
 
 def _network_basis(program: Program, t: int) -> Basis:
@@ -52,5 +55,5 @@ def _network_basis(program: Program, t: int) -> Basis:
     layout, basis = program.layout, Basis.unknown(1, program.layout.size)
     defined = (layout.home >= 0) & (program.upper[t] > program.lower[t])
     basis.basic[0] = layout.is_expression | defined
-    basis.basic[0, layout.home[defined]] = False
+    basis.basic[0, layout.home[defined]], basis.known[0] = False, True
     return basis

@@ -2,12 +2,16 @@
 
 Neighbouring periods differ by a few pivots, and a call to HiGHS costs far more than those. So each program
 is first tried from a basis at hand: test it, mend it by dual simplex pivots, and accept the result only if it
-meets the optimality conditions. Whatever has no basis, or fails here, goes to HiGHS.
+meets the optimality conditions. Whatever fails here goes to HiGHS.
 
 With M = [A, -I] and multipliers y, a quantity's *price* is its entry of Mᵀy. A solution is optimal if
 M x + constant = 0 and every price is a slope of that quantity's cost at its value. A basic quantity lies on a segment
 and has its slope as price; any other rests on the point that its price selects. So every basis is dual feasible,
 and no first phase is needed.
+
+The basis is factorised once. The pivots are made on a `Tableau` of the few quantities that stray from their segments,
+and one sparse solve then finds the next strays. When the tableau is full, or the check fails, all starts again
+from the basis that was reached.
 """
 
 from typing import NamedTuple
@@ -15,54 +19,53 @@ from typing import NamedTuple
 import numpy as np
 
 from acfr_cli.grid.arrays import Array, Bools, Floats
+from acfr_cli.solvers import factor, pivots, tableau
 from acfr_cli.solvers.curves import Curves, Numbers, trace
-from acfr_cli.solvers.factor import MAX_UPDATES, Factors, factorise, solve, solve_transposed, update
-from acfr_cli.solvers.jit import compiled
+from acfr_cli.solvers.factor import Factors, factorise, solve, solve_transposed
+from acfr_cli.solvers.jit import compiled, inner
+from acfr_cli.solvers.lanes import LANES
+from acfr_cli.solvers.pivots import DONE, FULL, PRIMAL, STUCK, Places, pivot, rest
 from acfr_cli.solvers.program import Matrix
+from acfr_cli.solvers.tableau import SOLVED, Tableau, add_rows, has_room
 
-PRIMAL, DUAL, PIVOT = 1e-9, 1e-9, 1e-9  # tolerances
-RESIDUAL = 1e-7
-OPTIMAL, REFACTOR, FAILED = range(3)
+DUAL, RESIDUAL = 1e-9, 1e-7  # tolerances
 
 
 class State(NamedTuple):
     entries: Floats  # of M
     # by quantity
-    basic: Bools
-    place: Array  # the point that it rests on; if basic, the point where its segment starts
+    factored: Bools  # in the basis that has factors
+    firm: Bools  # a balance whose price is far from the penalty for breaking it. It is left out of the tableau
     value: Floats
     price: Floats
     mark: Floats  # see Basis.price
-    weight: Floats  # Devex
-    resting: Array  # lists the quantities that are not basic and can move
-    # along `resting`
-    alpha: Floats
-    gap: Floats
-    candidate: Array
-    # by position in the basis
+    # by position in the factored basis
     x: Floats
-    low: Floats
-    high: Floats
     y: Floats
-    rho: Floats
-    column: Floats
-    flips: Floats
-    counts: Array  # resting quantities; pivots so far
+    # scratch, as long
+    stray: Array
+    off: Floats
 
 
-def allocate(matrix: Matrix) -> State:
+class Room(NamedTuple):
+    """All the memory that the kernels work in."""
+
+    state: State
+    factors: Factors
+    places: Places
+    tableau: Tableau
+
+
+def allocate(matrix: Matrix) -> Room:
     size, rows = len(matrix.order), len(matrix.expression)
-    place, resting, candidate = np.zeros((3, size), np.uint32)
-    value, price, mark, weight, alpha, gap = np.zeros((6, size))
-    x, low, high, y, rho, column, flips = np.zeros((7, rows))
-    return State(
-        np.zeros(len(matrix.row)), np.zeros(size, bool), place, value, price, mark, weight, resting,
-        alpha, gap, candidate, x, low, high, y, rho, column, flips, np.zeros(2, np.int64),
-    )  # fmt: skip
+    (factored, firm), (value, price, mark) = np.zeros((2, size), bool), np.zeros((3, size))
+    (x, y, off), stray = np.zeros((3, rows)), np.zeros(rows, np.uint32)
+    state = State(np.zeros(len(matrix.row)), factored, firm, value, price, mark, x, y, stray, off)
+    return Room(state, factor.allocate(matrix), pivots.allocate(matrix), tableau.allocate(matrix))
 
 
-@compiled
-def fill_matrix(matrix: Matrix, values: Floats, entries: Floats) -> None:
+@inner
+def _fill_matrix(matrix: Matrix, values: Floats, entries: Floats) -> None:
     for p in range(len(entries)):
         entries[p] = 0.0
     for term in range(len(values)):
@@ -74,226 +77,150 @@ def fill_matrix(matrix: Matrix, values: Floats, entries: Floats) -> None:
 @compiled
 def solve_from(
     start: int, periods: Array, donors: Array, budget: int, matrix: Matrix, numbers: Numbers, curves: Curves,
-    s: State, f: Factors, basis: tuple[Bools, Bools, Floats], solution: tuple[Bools, Floats, Floats],
+    room: Room, basis: tuple[Bools, Bools, Floats], solution: tuple[Bools, Floats, Floats],
 ) -> int:  # fmt: skip
     """Solve `periods[start:]`, each from its donor's basis. Returns the index of the first that fails."""
     known, basic, mark = basis
     solved, value, price = solution
-    shared = len(numbers.values) == 1
+    s, p, shared = room.state, room.places, len(numbers.values) == 1
     for index in range(start, len(periods)):
         t, donor = periods[index], donors[index]
         if not known[donor]:
             return index
         if index == start or not shared:
-            fill_matrix(matrix, numbers.values[0 if shared else t], s.entries)
-            f.updates[0] = -1
-        for j in range(len(s.basic)):
-            if s.basic[j] != basic[donor, j]:
-                f.updates[0] = -1
-            s.basic[j], s.mark[j], s.weight[j] = basic[donor, j], mark[donor, j], 1.0
+            _fill_matrix(matrix, numbers.values[0 if shared else t], s.entries)
+            s.factored[:] = False
+        for j in range(len(p.basic)):
+            p.basic[j], s.mark[j] = basic[donor, j], mark[donor, j]
         trace(numbers, t, curves)
-        if not _optimise(matrix, numbers.constant[t], curves, s, f, budget):
+        if not _optimise(matrix, numbers.constant[t], curves, room, budget):
             return index
         known[t] = solved[t] = True
-        for j in range(len(s.basic)):
-            basic[t, j], mark[t, j], value[t, j], price[t, j] = s.basic[j], s.mark[j], s.value[j], s.price[j]
+        for j in range(len(p.basic)):
+            basic[t, j], mark[t, j], value[t, j], price[t, j] = p.basic[j], s.mark[j], s.value[j], s.price[j]
     return len(periods)
 
 
-@compiled
-def _optimise(matrix: Matrix, constant: Floats, curves: Curves, s: State, f: Factors, budget: int) -> bool:
-    limit = s.counts[1] + budget
-    while s.counts[1] < limit:
-        if f.updates[0] < 0 and not factorise(matrix, s.entries, s.basic, f):
+@inner
+def _optimise(matrix: Matrix, constant: Floats, curves: Curves, room: Room, budget: int) -> bool:
+    s, f, p, t = room
+    limit, stuck = p.pivots[0] + budget, False
+    for j in range(len(s.firm)):
+        s.firm[j] = matrix.balance[j]
+    while p.pivots[0] < limit:
+        stale, before = False, p.pivots[0]
+        for j in range(len(p.basic)):
+            stale |= s.factored[j] != p.basic[j]
+            s.factored[j] = p.basic[j]
+        if stale and not factorise(matrix, s.entries, p.basic, f):
             return False
-        tolerance = _place(matrix, constant, curves, s, f)
-        outcome = _pivot(matrix, curves, s, f, tolerance, limit)
-        if outcome == FAILED:
-            return False
-        _mark(curves, s)
-        if outcome == OPTIMAL and _certified(matrix, constant, curves, s, f, tolerance):
+        tolerance, outcome = _place(matrix, curves, room), DONE
+        while outcome == DONE:
+            strays = _find_strays(matrix, constant, curves, room)
+            if not strays:
+                break
+            outcome = pivot(curves, p, t, tolerance, limit) if _follow(matrix, curves, room, strays) else FULL
+        _mark(curves, s, p)
+        if outcome == DONE and _certified(matrix, constant, curves, room, tolerance):
             return True
-        if f.updates[0] == 0:
+        if p.pivots[0] == before or (outcome == STUCK and stuck):
             return False
-        f.updates[0] = -1
+        if outcome == STUCK:
+            s.firm[:], stuck = False, True
     return False
 
 
-@compiled
-def _dot(matrix: Matrix, entries: Floats, position: Array, j: int, y: Floats) -> float:
-    total = 0.0
-    for p in range(matrix.first[j], matrix.first[j + 1]):
-        total += entries[p] * y[position[matrix.row[p]]]
-    return total
-
-
-@compiled
-def _add(matrix: Matrix, entries: Floats, position: Array, j: int, times: float, to: Floats) -> None:
-    for p in range(matrix.first[j], matrix.first[j + 1]):
-        to[position[matrix.row[p]]] += times * entries[p]
-
-
-@compiled
-def _place(matrix: Matrix, constant: Floats, curves: Curves, s: State, f: Factors) -> float:
-    """Put every quantity where the marks and the prices say. Returns the tolerance on prices."""
+@inner
+def _place(matrix: Matrix, curves: Curves, room: Room) -> float:
+    """Put every quantity where the marks and the prices say, and open a tableau. Returns the tolerance on prices."""
     first, last, point, slope = curves
-    for k in range(len(s.x)):
+    s, f, p, t = room
+    for k in range(len(s.y)):
         j = f.head[k]
         at = np.int64(first[j])
         while at + 1 < last[j] and slope[at] + slope[at + 1] < 2 * s.mark[j]:
             at += 1
-        s.place[j], s.low[k], s.high[k] = at, point[at], point[min(at + 1, last[j])]
-        s.y[k] = slope[at] if first[j] < last[j] else 0.0
-        s.price[j] = s.y[k]
-        s.x[f.position[k]] = -constant[matrix.expression[k]]
+        p.place[j], p.line[j], s.y[k] = at, 0, slope[at] if first[j] < last[j] else 0.0
     solve_transposed(f, s.y)
     largest = 1.0
     for k in range(len(s.y)):
         largest = max(largest, abs(s.y[k]))
-    tolerance, count = DUAL * max(1.0, 0.01 * largest), 0
-    for j in range(len(s.basic)):
-        if not s.basic[j]:
-            at = np.int64(first[j])
-            if first[j] < last[j]:
-                s.price[j] = price = _dot(matrix, s.entries, f.position, j, s.y)
-                while at < last[j] and slope[at] < price + (4 * tolerance if slope[at] < s.mark[j] else -4 * tolerance):
-                    at += 1
-                s.resting[count] = j
-                count += 1
-            s.place[j] = at
-            if point[at] != 0.0:
-                _add(matrix, s.entries, f.position, j, -point[at], s.x)
-    s.counts[0] = count
-    solve(f, s.x)
+    tolerance, slot = DUAL * max(1.0, 0.01 * largest), 0
+    for j in range(len(p.basic)):
+        if p.basic[j]:
+            continue
+        at, price = np.int64(first[j]), 0.0
+        if first[j] < last[j]:
+            for n in range(matrix.first[j], matrix.first[j + 1]):
+                price += s.entries[n] * s.y[f.position[matrix.row[n]]]
+            while at < last[j] and slope[at] < price + (4 * tolerance if slope[at] < s.mark[j] else -4 * tolerance):
+                at += 1
+            s.firm[j] &= first[j] < at < last[j] and 2 * abs(price) < min(-slope[at - 1], slope[at])
+        p.place[j], s.value[j] = at, point[at]
+        if first[j] < last[j] and not s.firm[j]:
+            t.inputs[slot], t.resting[slot], t.source[slot], p.price[slot] = j, j, slot, price
+            rest(curves, p, slot, j)
+            slot += 1
+    t.slots[0], t.lines[:] = slot, SOLVED
     return tolerance
 
 
-@compiled
-def _pivot(matrix: Matrix, curves: Curves, s: State, f: Factors, tolerance: float, limit: int) -> int:
-    """Dual simplex steps, until every basic quantity lies on its segment."""
-    first, last, point, slope = curves
-    x, rho, column, resting, alpha = s.x, s.rho, s.column, s.resting, s.alpha
-    rows = len(x)
-    while True:
-        out, worst, excess = -1, 0.0, 0.0
-        for k in range(rows):
-            off = max(x[k] - s.high[k], s.low[k] - x[k])
-            if off > PRIMAL and off * off > worst * s.weight[f.head[k]]:
-                out, worst, excess = k, off * off / s.weight[f.head[k]], off
-        if out < 0:
-            return OPTIMAL
-        if f.updates[0] == MAX_UPDATES:
-            return REFACTOR
-        if s.counts[1] >= limit:
-            return FAILED
-        s.counts[1] += 1
-
-        # The leaving quantity comes to rest at the end of its segment. It may enter again on another one.
-        leaving, sign = f.head[out], 1.0 if x[out] > s.high[out] else -1.0
-        if sign > 0 and first[leaving] < last[leaving]:
-            s.place[leaving] += 1
-        count = s.counts[0] + 1
-        resting[count - 1] = leaving
-        for k in range(rows):
-            rho[k] = column[k] = s.flips[k] = 0.0
-        rho[out] = sign
-        solve_transposed(f, rho)
-        for n in range(count - 1):
-            alpha[n] = _dot(matrix, s.entries, f.position, resting[n], rho)
-        alpha[count - 1] = sign
-        chosen, step, flipped = _long_step(matrix, curves, s, f.position, count, excess, tolerance)
-        if chosen < 0:
-            return FAILED
-        for n in range(count):
-            s.price[resting[n]] += step * alpha[n]
-        for k in range(rows):
-            s.y[k] += step * rho[k]
-        if flipped:
-            solve(f, s.flips)
-            for k in range(rows):
-                x[k] += s.flips[k]
-
-        entering = resting[chosen]
-        if entering != leaving:
-            _add(matrix, s.entries, f.position, entering, 1.0, column)
-            solve(f, column)
-            pivot = column[out]
-            if f.updates[0] > 0 and abs(pivot - sign * alpha[chosen]) > 1e-6 * abs(pivot):
-                return REFACTOR
-            move, reach = (x[out] - point[s.place[leaving]]) / pivot, s.weight[leaving] / (pivot * pivot)
-            for k in range(rows):
-                if column[k] != 0.0:
-                    x[k] -= move * column[k]
-                    s.weight[f.head[k]] = max(s.weight[f.head[k]], column[k] * column[k] * reach)
-            x[out], s.weight[entering] = point[s.place[entering]] + move, max(reach, 1.0)
-            s.basic[leaving], s.basic[entering], resting[chosen] = False, True, leaving
-            update(f, out, entering, column)
-        if alpha[chosen] < 0:
-            s.place[entering] -= 1
-        s.low[out], s.high[out] = point[s.place[entering]], point[s.place[entering] + 1]
+@inner
+def _find_strays(matrix: Matrix, constant: Floats, curves: Curves, room: Room) -> int:
+    """Work out all values from the inputs'. Lists and counts those that are off their segments, and have no line."""
+    first, last, point, _ = curves
+    s, f, p, t = room
+    for j in t.resting[: t.slots[0]]:
+        s.value[j] = point[p.place[j]]
+    for line in range(t.lines[0], SOLVED):
+        s.value[t.quantity[line]] = t.value[line]
+    for k in range(len(s.x)):
+        s.x[f.position[k]] = -constant[matrix.expression[k]]
+    for j in range(len(s.value)):
+        if not s.factored[j] and s.value[j] != 0.0:
+            for n in range(matrix.first[j], matrix.first[j + 1]):
+                s.x[f.position[matrix.row[n]]] -= s.value[j] * s.entries[n]
+    solve(f, s.x)
+    count = 0
+    for k in range(len(s.x)):
+        j = f.head[k]
+        if p.line[j] == 0:
+            off = max(s.x[k] - point[p.place[j] + (first[j] < last[j])], point[p.place[j]] - s.x[k])
+            if off > PRIMAL:
+                s.stray[count], s.off[count] = k, off
+                count += 1
+    return count
 
 
-@compiled
-def _long_step(
-    matrix: Matrix, curves: Curves, s: State, position: Array, count: int, excess: float, tolerance: float
-) -> tuple[int, float, bool]:
-    """The ratio test: raise the leaving quantity's price while that still leaves it off its segment.
-
-    A resting quantity whose price passes a slope flips to its next point. Of those that would pass together, within
-    the tolerance, the largest pivot enters (Harris). Returns its index in `resting`, the step, and whether any flipped.
-    """
-    first, last, point, slope = curves
-    alpha, gap, candidate, place = s.alpha, s.gap, s.candidate, s.place
-    size, flipped = 0, False
-    for n in range(count):
-        j = s.resting[n]
-        if alpha[n] > PIVOT and place[j] < last[j]:
-            gap[n] = slope[place[j]] - s.price[j]
-        elif alpha[n] < -PIVOT and place[j] > first[j]:
-            gap[n] = s.price[j] - slope[place[j] - 1]
-        else:
-            continue
-        candidate[size] = n
-        size += 1
-    while True:
-        reach = np.inf
-        for c in range(size):
-            n = candidate[c]
-            if max(gap[n], 0.0) + tolerance < reach * abs(alpha[n]):
-                reach = (max(gap[n], 0.0) + tolerance) / abs(alpha[n])
-        if reach == np.inf:
-            return -1, 0.0, flipped
-        chosen, largest = np.int64(-1), 0.0
-        for c in range(size):
-            n = candidate[c]
-            if gap[n] <= reach * abs(alpha[n]):
-                at = np.int64(place[s.resting[n]])
-                excess -= alpha[n] * (point[at + 1 if alpha[n] > 0 else at - 1] - point[at])
-                if abs(alpha[n]) > largest:
-                    chosen, largest = np.int64(n), abs(alpha[n])
-        if not excess > 0.5 * PRIMAL:
-            return int(chosen), max(gap[chosen], 0.0) / largest, flipped
-        for c in range(size):
-            n = candidate[c]
-            if gap[n] <= reach * abs(alpha[n]):
-                j = s.resting[n]
-                at = np.int64(place[j])
-                if alpha[n] > 0:
-                    to, gap[n] = at + 1, slope[at + 1] - s.price[j] if at + 1 < last[j] else np.inf
-                else:
-                    to, gap[n] = at - 1, s.price[j] - slope[at - 2] if at - 1 > first[j] else np.inf
-                place[j] = to
-                if n < count - 1:
-                    _add(matrix, s.entries, position, j, point[at] - point[to], s.flips)
-                    flipped = True
+@inner
+def _follow(matrix: Matrix, curves: Curves, room: Room, count: int) -> bool:
+    """Give lines to the strays that are farthest off. False if the tableau is full."""
+    first, last, point, _ = curves
+    s, f, p, t = room
+    for start in range(0, 2 * LANES if count > 4 * LANES else LANES, LANES):
+        if not has_room(t):
+            return False
+        for n in range(start, start + LANES):
+            line = t.lines[1] + n - start
+            t.value[line], t.low[line], t.high[line], t.weight[line] = 0.0, -np.inf, np.inf, 1.0
+            if n < count:
+                worst = n
+                for other in range(n, count):
+                    worst = other if s.off[other] > s.off[worst] else worst
+                s.stray[n], s.stray[worst], s.off[worst] = s.stray[worst], s.stray[n], s.off[n]
+                j = f.head[s.stray[n]]
+                t.quantity[line], t.value[line], p.line[j] = j, s.x[s.stray[n]], line
+                t.low[line], t.high[line] = point[p.place[j]], point[p.place[j] + (first[j] < last[j])]
+        add_rows(matrix, s.entries, f, t, s.stray[start : min(count, start + LANES)])
+    return True
 
 
-@compiled
-def _mark(curves: Curves, s: State) -> None:
+@inner
+def _mark(curves: Curves, s: State, p: Places) -> None:
     first, last, _, slope = curves
-    for j in range(len(s.basic)):
-        at = np.int64(s.place[j])
-        if s.basic[j] or first[j] == last[j]:
+    for j in range(len(p.basic)):
+        at = np.int64(p.place[j])
+        if p.basic[j] or first[j] == last[j]:
             s.mark[j] = slope[at] if first[j] < last[j] else 0.0
         elif first[j] < at < last[j]:
             s.mark[j] = 0.5 * (slope[at - 1] + slope[at])
@@ -301,27 +228,36 @@ def _mark(curves: Curves, s: State) -> None:
             s.mark[j] = slope[at] - 1e-3 if at == first[j] else slope[at - 1] + 1e-3
 
 
-@compiled
-def _certified(matrix: Matrix, constant: Floats, curves: Curves, s: State, f: Factors, tolerance: float) -> bool:
+@inner
+def _certified(matrix: Matrix, constant: Floats, curves: Curves, room: Room, tolerance: float) -> bool:
     """Check the optimality conditions against the matrix itself, not its factors. Fills the values and prices."""
     first, last, point, slope = curves
-    residual = s.column
-    for j in range(len(s.basic)):
-        s.value[j] = point[s.place[j]]
+    s, f, p, t = room
     for k in range(len(s.x)):
-        s.value[f.head[k]] = s.x[k]
-        residual[k], s.rho[k] = constant[matrix.expression[k]], s.y[f.position[k]]
-    for j in range(len(s.basic)):
-        price, size, at = 0.0, 0.0, np.int64(s.place[j])
-        for p in range(matrix.first[j], matrix.first[j + 1]):
-            residual[matrix.row[p]] += s.entries[p] * s.value[j]
-            price += s.entries[p] * s.rho[matrix.row[p]]
-            size += abs(s.entries[p])
+        if p.basic[f.head[k]]:
+            s.value[f.head[k]] = s.x[k]
+    if t.lines[1] > SOLVED:
+        for slot in range(t.slots[0]):
+            s.price[t.resting[slot]] = p.price[slot]
+        for k in range(len(s.y)):
+            s.y[k] = s.mark[f.head[k]] if p.basic[f.head[k]] else s.price[f.head[k]]
+        solve_transposed(f, s.y)
+    residual, y = s.x, s.off
+    for k in range(len(y)):
+        residual[k], y[k] = constant[matrix.expression[k]], s.y[f.position[k]]
+    for j in range(len(p.basic)):
+        price, size, at = 0.0, 0.0, np.int64(p.place[j])
+        for n in range(matrix.first[j], matrix.first[j + 1]):
+            residual[matrix.row[n]] += s.entries[n] * s.value[j]
+            price += s.entries[n] * y[matrix.row[n]]
+            size += abs(s.entries[n])
         s.price[j], slack = price, tolerance * (100 + size)
         if at < last[j] and not price <= slope[at] + slack:
             return False
-        left = at if s.basic[j] else at - 1
+        left = at if p.basic[j] else at - 1
         if first[j] <= left < last[j] and not price >= slope[left] - slack:
+            return False
+        if p.basic[j] and not point[at] - 10 * PRIMAL <= s.value[j] <= point[min(at + 1, last[j])] + 10 * PRIMAL:
             return False
     for k in range(len(residual)):  # noqa: SIM110 (numba has no generators)
         if not abs(residual[k]) < RESIDUAL:

@@ -66,12 +66,12 @@ def linear_case30():
 
 @pytest.mark.parametrize(("ramp", "chunk"), [(0.035, None), (0.035, 96), (0.12, None), (0.12, 24)])
 def test_windows_equal_one_lp_over_the_horizon(tmp_path, ramp, chunk):
-    """The slower ramp binds in every step. The chunks put seams inside the horizon."""
+    """The slower ramp binds in every step, but for one where optima tie. The chunks put seams inside the horizon."""
     load = 0.8 + 0.2 * np.sin(np.arange(96) * np.pi / 12)
     run = cost_of(tmp_path, linear_case30(), load, generators={"ramp": ramp}, periods={"chunk": chunk})
     steps = np.abs(np.diff(run.arrays("dispatch", "gen")["p_mw"], axis=0)) / (ramp * linear_case30()["gen"][:, 8])
     assert steps.max() < 1 + 1e-6
-    assert (steps.max(axis=1) > 1 - 1e-6).mean() > (0.99 if ramp < 0.1 else 0.05)
+    assert (steps.max(axis=1) > 1 - 1e-6).mean() > (0.98 if ramp < 0.1 else 0.05)
     assert run.summary["cost"]["dispatch"] == pytest.approx(one_lp(linear_case30(), load, ramp), rel=1e-9)
     assert run.summary["dispatch_exact"] or chunk == 24
 

@@ -4,6 +4,8 @@ from pypower import api as pypower
 from scipy.optimize import minimize
 from support import bus, external, gen, line, network, random_network, series, solve, statuses, two_buses
 
+from acfr_cli.stages.trust import CLOSE
+
 
 def moves(run, name="p_mw"):
     return run.arrays("restored", "gen")[name] - run.arrays("acpf", "gen")[name]
@@ -28,7 +30,8 @@ def test_mva_limits_hold_at_both_ends(tmp_path):
     run = overloaded(tmp_path, r=0.03, limits={"branch": "mva"})
     flow = run.arrays("restored", "branch")
     ends = np.hypot(flow["pf_mw"], flow["qf_mvar"]), np.hypot(flow["pt_mw"], flow["qt_mvar"])
-    assert statuses(run) == ["feasible"] and np.max(ends) == pytest.approx(60, rel=2e-4)
+    assert statuses(run) == ["feasible"] and np.max(ends) <= 60 * (1 + 1e-4)
+    assert 60 - np.max(ends) < CLOSE * np.abs(moves(run)).max()  # the loop ends once it has less than this to gain
 
 
 def test_step_limits_slow_the_loop_but_a_unit_at_zero_still_moves(tmp_path):
