@@ -21,7 +21,7 @@ IN_THE_WAY = 0.05  # a ramp is in the way of feasibility once its price is this 
 
 
 def descend(
-    bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None = None, informed: bool = False
+    bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None = None, informed: bool = False, gentle: bool = False
 ) -> Score:
     """Restore the `active` periods of `state` in place, each alone or under `ties`. Returns the new score.
 
@@ -34,7 +34,7 @@ def descend(
     if informed:
         control.bend, control.grain = bench.control.bend.copy(), bench.control.grain.copy()
         control.penalty[:] = bench.control.penalty
-    if ties:  # the periods are restored already, and only ramps are to be mended
+    if ties or gentle:  # the periods are restored already, and only ramps are to be mended
         control.drag[:], control.penalty[:] = FIRST_DRAG, RAMP_PENALTY
     descent = _Descent(bench, task, state, active.copy(), ties, control)
     while descent.active.any() and bench.settings.max_iterations:

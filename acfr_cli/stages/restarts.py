@@ -79,15 +79,21 @@ def _nearest(task: Task, rows: Ints, donors: Ints) -> Ints:
     return donors[np.array([np.abs(task.pd[donors] - task.pd[t]).sum(axis=1).argmin() for t in rows], int)]
 
 
-def _continue(bench: Workbench, task: Task, state: Operation, now: Score, rows: Ints, donors: Ints) -> None:
-    """Try the periods from their donors' states."""
-    trial, periods, on = state.copy(), np.isin(np.arange(len(state)), rows), state.on[rows]
+def start_from(bench: Workbench, task: Task, state: Operation, rows: Ints, donors: Ints) -> Operation:
+    """A copy of the state in which the periods have their donors' outputs and voltages, for an informed descent."""
+    trial, on = state.copy(), state.on[rows]
     pg, qg = (np.where(state.on[donors], output[donors], output[rows]) for output in (state.pg, state.qg))
     trial.pg[rows] = np.where(bench.settings.held, state.pg[rows], np.clip(pg, task.pmin[rows], task.pmax[rows]) * on)
     trial.qg[rows], trial.vm[rows], trial.va[rows] = qg * on, state.vm[donors], state.va[donors]
     trial.solved[rows], trial.iterations[rows] = False, 0
     bench.learn(rows, bench, donors)
-    found = descend(bench, task, trial, periods, informed=True)
+    return trial
+
+
+def _continue(bench: Workbench, task: Task, state: Operation, now: Score, rows: Ints, donors: Ints) -> None:
+    """Try the periods from their donors' states."""
+    trial = start_from(bench, task, state, rows, donors)
+    found = descend(bench, task, trial, np.isin(np.arange(len(state)), rows), informed=True)
     kept = _keep_better(state, now, rows, trial[rows], found[rows])
     bench.escaped[rows[kept]] = bench.escaped[donors[kept]]
 

@@ -1,8 +1,8 @@
 """How restoration keeps the ramps (34), (35) between the periods that it moves and their neighbours.
 
 A moving period *follows* a fixed neighbour: the ramp is a limit on its own output. Two moving periods whose plans
-break a ramp are joined into a window. On a large network a window is dear, so there the later one follows the plan
-of the earlier; if that stands in the way of feasibility they swap, and only if that fails too are they joined.
+break a ramp are joined into a window. On a large network a window is dear, so there the one that has moved
+less follows the plan of the other; if that stands in the way of feasibility they swap, and only if that fails too are they joined.
 """
 
 import numpy as np
@@ -16,9 +16,10 @@ CHEAP_WINDOW, LARGEST_WINDOW = 1500, 5000  # buses times periods
 class Ties:
     """Arrays are by period, and describe the step into it from the one before."""
 
-    def __init__(self, chain: Chain, buses: int, binding: Bools, loose: Bools, frozen: Bools) -> None:
+    def __init__(self, chain: Chain, buses: int, binding: Bools, loose: Bools, frozen: Bools, distance: Floats) -> None:
         """A `loose` neighbour is drawn in once a ramp to it binds, any other only when needed, a `frozen` one never."""
         self.chain, self.buses, self.binding, self.loose = chain, buses, binding, loose
+        self.later_leads = distance > np.roll(distance, 1)
         self.open = ~frozen & ~np.roll(frozen, 1)
         self.later_follows, self.earlier_follows, self.swapped = np.zeros((3, len(loose)), bool)
 
@@ -49,12 +50,13 @@ class Ties:
         join = self._fitting(untied | willing | needed, CHEAP_WINDOW)
         join |= self._fitting(join | (needed & self.swapped), LARGEST_WINDOW)
         swap, untied = needed & ~join & ~self.swapped, untied & ~join
-        self.later_follows = np.where(swap, earlier_follows, self.later_follows | untied)
-        self.earlier_follows = np.where(swap, later_follows, self.earlier_follows)
+        self.later_follows = np.where(swap, earlier_follows, self.later_follows | (untied & ~self.later_leads))
+        self.earlier_follows = np.where(swap, later_follows, self.earlier_follows | (untied & self.later_leads))
         self.swapped |= swap
         chain.joined |= join
         changed = chain.whole(join | swap | np.roll(swap, -1))
-        return changed, changed | chain.whole(untied | later_lags | np.roll(earlier_lags, -1))
+        later_lags, earlier_lags = later_lags | (untied & ~self.later_leads), earlier_lags | (untied & self.later_leads)
+        return changed, changed | chain.whole(later_lags | np.roll(earlier_lags, -1))
 
     def _fitting(self, steps: Bools, size: int) -> Bools:
         """Those of the steps that, all joined, make no window larger than `size`."""
