@@ -53,8 +53,7 @@ def measure(
     power = flows.end_flows(ends, voltage)
     along, angle = direction(settings, power), turn[:, ends.near] - turn[:, ends.far]
     mutual = power - ends.y_self.conj() * state.vm[:, ends.near] ** 2
-    priced = ((bus_price.conj()[:, ends.near] + flow_price * along) * mutual).real
-    weight = np.maximum(-(priced[:, :branches] + priced[:, branches:]) / 2, 0)
+    weight = np.maximum(_weights(bus_price.conj()[:, ends.near] + flow_price * along, mutual), 0)
     near, far = (rise / state.vm)[:, ends.near], (rise / state.vm)[:, ends.far]
     across, circle = np.zeros((2, *power.shape))
     if settings.rules.mva:
@@ -62,6 +61,18 @@ def measure(
         circle = np.abs(flow_price) / (2 * np.maximum(np.abs(power), 0.1 * ends.rating))
     steps = np.hstack([across, angle[:, :branches], (near - far)[:, :branches]])
     return np.hstack([circle, weight, weight]), steps**2
+
+
+def branch_weights(settings: Settings, state: Operation, bus_price: Array) -> Floats:
+    """Each branch's w at the buses' prices, with its sign."""
+    ends = flows.branch_ends(settings.network)
+    power = flows.end_flows(ends, flows.phasors(state.vm, state.va))
+    return _weights(bus_price.conj()[:, ends.near], power - ends.y_self.conj() * state.vm[:, ends.near] ** 2)
+
+
+def _weights(price: Array, mutual: Array) -> Floats:
+    at_from, at_to = np.hsplit((price * mutual).real, 2)
+    return np.asarray(-(at_from + at_to) / 2)
 
 
 def charge(program: Program, expressions: Ints, weight: Floats, grain: Floats) -> None:

@@ -8,16 +8,16 @@ descent is dear, a sample of the periods goes first, and the others start from t
 
 import numpy as np
 
-from acfr_cli.grid import linear
-from acfr_cli.grid.arrays import Bools, Floats, Ints
+from acfr_cli.grid.arrays import Bools, Ints
 from acfr_cli.grid.operation import Operation
+from acfr_cli.stages import guesses
 from acfr_cli.stages.descent import descend
 from acfr_cli.stages.score import Score, Task
 from acfr_cli.stages.settings import Settings
 from acfr_cli.stages.workbench import Workbench
 
 LARGE, SAMPLE = 1000, 12  # from this many buses on, one period in this many goes first
-ROUNDS, PATTERNS = 2, 4  # a pattern gives two starts, and the flat start is one more
+ROUNDS = 2
 SCOUTS = 600  # buses times periods that a round tries from all starts; one period at least
 STRAINED = 7  # steps: what a descent from afar takes. A feasible period that took as many may be in a trap too
 
@@ -44,6 +44,7 @@ def restore_alone(bench: Workbench, task: Task, state: Operation, periods: Bools
         _continue(bench, task, state, now, behind, _nearest(task, behind, donors))
     else:
         _escape(bench, task, state, now, np.isin(np.arange(len(state)), behind))
+    _turn(bench, task, state, now, periods, periods & ~now.feasible)
 
 
 def _escape(bench: Workbench, task: Task, state: Operation, now: Score, periods: Bools) -> None:
@@ -52,17 +53,29 @@ def _escape(bench: Workbench, task: Task, state: Operation, now: Score, periods:
     bench.strained[periods] = ((state.iterations >= STRAINED) | ~now.feasible)[periods]
     untried, generator = periods & (state.iterations > 1), np.random.default_rng(0)
     for _ in range(ROUNDS if settings.max_iterations >= STRAINED else 0):
-        if not len(stalled := np.flatnonzero(untried & ~now.feasible)):
+        if not len(scouts := _scouts(settings, now, np.flatnonzero(untried & ~now.feasible))):
             break
-        count = min(max(SCOUTS // settings.network.buses, 1), len(stalled))
-        quantiles = ((np.arange(count) + 0.5) * len(stalled) / count).astype(int)
-        scouts = stalled[np.argsort(now.violation[stalled])[quantiles]]
         untried[scouts] = False
-        if len(donors := _scout(bench, task, state, now, scouts, generator)):
-            rows = np.setdiff1d(np.flatnonzero(periods & bench.strained), donors)
-            _continue(bench, task, state, now, rows, _nearest(task, rows, donors))
-            if settings.network.buses >= LARGE:
-                break
+        guessed = guesses.varied(settings, task, state, scouts, generator)
+        if _scout(bench, task, state, now, *guessed, periods & bench.strained) and settings.network.buses >= LARGE:
+            break
+    _turn(bench, task, state, now, periods, periods & bench.strained)
+
+
+def _turn(bench: Workbench, task: Task, state: Operation, now: Score, periods: Bools, heirs: Bools) -> None:
+    """Look for a lower valley beside that of the stalled periods which are nearest to feasibility."""
+    for _ in range(ROUNDS if bench.settings.max_iterations >= STRAINED else 0):
+        stalled = np.flatnonzero(periods & ~now.feasible & state.solved & (state.iterations > 1))
+        scouts = _scouts(bench.settings, now, stalled[np.argsort(now.violation[stalled])[: -(-len(stalled) // 3)]])
+        if not (len(scouts) and _scout(bench, task, state, now, *guesses.turned(bench, task, state, scouts), heirs)):
+            break
+
+
+def _scouts(settings: Settings, now: Score, stalled: Ints) -> Ints:
+    """A few of the stalled periods, spread by their violation."""
+    count = min(max(SCOUTS // settings.network.buses, 1), len(stalled))
+    quantiles = (2 * np.arange(count) + 1) * len(stalled) // (2 * count or 1)
+    return stalled[np.argsort(now.violation[stalled])[quantiles]]
 
 
 def _spread(task: Task, periods: Bools, count: int) -> Bools:
@@ -99,37 +112,19 @@ def _continue(bench: Workbench, task: Task, state: Operation, now: Score, rows: 
 
 
 def _scout(
-    bench: Workbench, task: Task, state: Operation, now: Score, scouts: Ints, generator: np.random.Generator
-) -> Ints:
-    """Try the scouts from all starts. Returns those that gained."""
-    rows = np.repeat(scouts, 1 + 2 * PATTERNS)
-    trial, other = _varied(bench.settings, task[rows], state[rows], generator), Workbench(bench.settings, task[rows])
+    bench: Workbench, task: Task, state: Operation, now: Score, rows: Ints, trial: Operation, heirs: Bools
+) -> bool:
+    """Try the periods `rows` from the starts in `trial`. If any gains, the `heirs` are tried from those that did."""
+    if not len(rows):
+        return False
+    other = Workbench(bench.settings, task[rows])
     kept = _keep_better(state, now, rows, trial, descend(other, task[rows], trial, np.ones(len(rows), bool)))
-    bench.learn(rows[kept], other, kept)
-    bench.escaped[rows[kept]] = True
-    return rows[kept]
-
-
-def _varied(settings: Settings, task: Task, state: Operation, generator: np.random.Generator) -> Operation:
-    """For each scout a flat start, and schedules that load the units from one side of the network to the other."""
-    network, starts = settings.network, 1 + 2 * PATTERNS
-    state.vm[:], state.va[:], state.pg[:] = (network.vmin + network.vmax) / 2, 0, task.pg
-    state.qg[:], state.solved[:], state.iterations[:] = np.clip(task.qg, network.qmin, network.qmax) * state.on, 0, 0
-    noise = generator.standard_normal((PATTERNS, network.buses))
-    sides = linear.dc_angles(network, noise - noise.mean(axis=1, keepdims=True))[:, network.unit_bus]  # smooth fields
-    for k, order in enumerate(np.argsort(np.vstack([sides, -sides]), axis=1, kind="stable")):
-        rows = slice(k + 1, None, starts)
-        movable = state.on[rows] & ~settings.held & np.isfinite(task.pmax[rows] - task.pmin[rows])
-        low, high = (np.where(movable, limit[rows], task.pg[rows]) for limit in (task.pmin, task.pmax))
-        state.pg[rows] = _fill(low, high, task.pg[rows].sum(axis=1), order)
-        state.va[rows] = linear.dc_angles(network, network.at_buses(state.pg[rows]) - task.pd[rows])
-    return state
-
-
-def _fill(low: Floats, high: Floats, total: Floats, order: Ints) -> Floats:
-    room, output = (high - low)[:, order], low.copy()
-    output[:, order] += np.clip((total - low.sum(axis=1))[:, None] - (np.cumsum(room, axis=1) - room), 0, room)
-    return output
+    if len(donors := rows[kept]):
+        bench.learn(donors, other, kept)
+        bench.escaped[donors] = True
+        rest = np.setdiff1d(np.flatnonzero(heirs), donors)
+        _continue(bench, task, state, now, rest, _nearest(task, rest, donors))
+    return bool(len(donors))
 
 
 def _keep_better(state: Operation, now: Score, rows: Ints, trial: Operation, found: Score) -> Ints:
