@@ -21,12 +21,19 @@ IN_THE_WAY = 0.05  # a ramp is in the way of feasibility once its price is this 
 
 
 def descend(
-    bench: Workbench, task: Task, state: Operation, active: Bools, ties: Ties | None = None, informed: bool = False, gentle: bool = False
+    bench: Workbench,
+    task: Task,
+    state: Operation,
+    active: Bools,
+    ties: Ties | None = None,
+    informed: bool = False,
+    gentle: bool = False,
 ) -> Score:
     """Restore the `active` periods of `state` in place, each alone or under `ties`. Returns the new score.
 
     A period that is not restored ends at the least violation that it met. An `informed` descent begins with
-    the curvature and the penalty that the period's last one ended with.
+    the curvature and the penalty that the period's last one ended with. A `gentle` one, like any under ties,
+    is for periods that are restored already: it moves no more than the ramps need.
     """
     if not active.any():
         return score(bench.settings, task, state)
@@ -34,7 +41,7 @@ def descend(
     if informed:
         control.bend, control.grain = bench.control.bend.copy(), bench.control.grain.copy()
         control.penalty[:] = bench.control.penalty
-    if ties or gentle:  # the periods are restored already, and only ramps are to be mended
+    if ties or gentle:
         control.drag[:], control.penalty[:] = FIRST_DRAG, RAMP_PENALTY
     descent = _Descent(bench, task, state, active.copy(), ties, control)
     while descent.active.any() and bench.settings.max_iterations:

@@ -1,4 +1,4 @@
-"""Starts for a descent that are far from where a period has stalled. Both kinds return the periods, and a start each."""
+"""Starts for a descent that are far from where a period has stalled. They come with the periods they are for."""
 
 import numpy as np
 

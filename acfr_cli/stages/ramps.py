@@ -12,6 +12,7 @@ from acfr_cli.stages.score import Task, moved, score
 from acfr_cli.stages.settings import Settings
 from acfr_cli.stages.starts import start_units
 from acfr_cli.stages.ties import CHEAP_WINDOW, Ties
+from acfr_cli.stages.trust import CLOSE
 from acfr_cli.stages.workbench import Workbench
 
 RAMP_ROUNDS = 6
@@ -41,6 +42,8 @@ def keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools,
             culprits &= ~_start_for_ramps(bench, task, state, culprits & ~frozen)
             for step in np.flatnonzero(culprits).tolist():
                 linked[step] = _bridge(bench, task, state, step, linked, frozen)
+    if 2 * settings.network.buses > CHEAP_WINDOW:
+        _relax(bench, task, state, linked, sound & ~frozen, alone.distance)
     _spare_successors(bench, task, state, sound, frozen)
 
 
@@ -103,6 +106,19 @@ def _follow(bench: Workbench, task: Task, state: Operation, follower: int, leade
         return True
     state[:] = start_from(bench, tight, before, np.array([follower]), np.array([leader]))
     return bool(descend(bench, tight, state, periods == follower, informed=True).feasible[follower])
+
+
+def _relax(bench: Workbench, task: Task, state: Operation, linked: Bools, free: Bools, least: Floats) -> None:
+    """Followers end farther out than their final neighbours need. Let every other period come back, then the rest."""
+    settings, chain = bench.settings, bench.chain
+    for parity in (0, 1):
+        distance, trial = moved(settings, task, state), state.copy()
+        periods = free & (np.arange(len(state)) % 2 == parity) & (distance > (1 + CLOSE) * least)
+        reach = np.array(chain.reach(state.pg, chain.binding(state.on, linked)))
+        tight = _within(task, chain.units, reach[::2].max(axis=0), reach[1::2].min(axis=0))
+        found, broken = descend(bench, tight, trial, periods), (breaks_of(settings, trial) > 0) & linked
+        better = periods & found.feasible & (found.distance < distance) & ~broken & ~np.roll(broken, -1)
+        state[better] = trial[better]
 
 
 def _spare_successors(bench: Workbench, task: Task, state: Operation, sound: Bools, frozen: Bools) -> None:

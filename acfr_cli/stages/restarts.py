@@ -35,7 +35,8 @@ def restore_alone(bench: Workbench, task: Task, state: Operation, periods: Bools
     far = bench.strained[donors] & state.solved[donors]
     if len(escaped := np.flatnonzero(bench.escaped)):
         # Neighbours that left the trap by different ways could not ramp from one to the other.
-        donors[far] = _nearest(task, rows[far], escaped)
+        trapped = far & (bench.escaped | ~now.feasible)[donors]
+        donors[trapped] = _nearest(task, rows[trapped], escaped)
     _continue(bench, task, state, now, rows[far], donors[far])
     now = descend(bench, task, state, np.isin(np.arange(len(state)), rows[~far]))
     # A period that falls short of a restored donor may need a start that another period has found.

@@ -2,7 +2,8 @@
 
 A moving period *follows* a fixed neighbour: the ramp is a limit on its own output. Two moving periods whose plans
 break a ramp are joined into a window. On a large network a window is dear, so there the one that has moved
-less follows the plan of the other; if that stands in the way of feasibility they swap, and only if that fails too are they joined.
+less follows the plan of the other; if that stands in the way of feasibility they swap, and only if that fails too
+are they joined.
 """
 
 import numpy as np
