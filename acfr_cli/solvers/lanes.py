@@ -24,8 +24,8 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 def aligned(rows: int) -> Floats:
-    """Zeros for `load` and `store`, each row in one cache line."""
-    memory = np.zeros((rows + 1) * LANES)
+    """Empty rows for `load` and `store`, each in one cache line."""
+    memory = np.empty((rows + 1) * LANES)
     skip = -memory.ctypes.data // 8 % LANES
     return memory[skip : skip + rows * LANES].reshape(rows, LANES)
 

@@ -97,6 +97,7 @@ class _Scratch(NamedTuple):
 def _scratch(pattern: Pattern) -> _Scratch:
     sizes = FIELDS * len(pattern.bus), 4 * len(pattern.column), 2 * len(pattern.reference), 1
     bus, blocks, island, worst = map(aligned, sizes)
+    bus[:] = blocks[:] = island[:] = worst[:] = 0
     return _Scratch(bus, blocks, island, worst, np.zeros(len(pattern.bus), np.uint32))
 
 

@@ -21,6 +21,7 @@ def encode(columns: Columns) -> memoryview:
         table,
         sink,
         use_dictionary=labels,
+        compression=dict.fromkeys(labels, "snappy"),  # computed numbers hardly shrink
         write_statistics=["time"],
         write_page_checksum=True,
         write_batch_size=1 << 16,
