@@ -13,9 +13,10 @@ from acfr_cli.stages.settings import Settings
 from acfr_cli.stages.starts import start_units
 from acfr_cli.stages.ties import CHEAP_WINDOW, Ties
 from acfr_cli.stages.trust import CLOSE
+from acfr_cli.stages.windows import SLACK
 from acfr_cli.stages.workbench import Workbench
 
-RAMP_ROUNDS = 6
+RAMP_ROUNDS, RELAXING_TURNS = 6, 6
 LONGEST_WALK = 12  # periods
 
 
@@ -28,6 +29,7 @@ def keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools,
     sound = alone.feasible
     linked = sound & np.roll(sound, 1) & (np.arange(count) > 0)
     loose = violating if settings.phased else sound
+    followed = 2 * settings.network.buses > CHEAP_WINDOW
     for _ in range(RAMP_ROUNDS):
         breaks = breaks_of(settings, state) * linked
         if not breaks.any():
@@ -42,7 +44,8 @@ def keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools,
             culprits &= ~_start_for_ramps(bench, task, state, culprits & ~frozen)
             for step in np.flatnonzero(culprits).tolist():
                 linked[step] = _bridge(bench, task, state, step, linked, frozen)
-    if 2 * settings.network.buses > CHEAP_WINDOW:
+                followed |= linked[step]
+    if followed:
         _relax(bench, task, state, linked, sound & ~frozen, alone.distance)
     _spare_successors(bench, task, state, sound, frozen)
 
@@ -102,6 +105,8 @@ def _follow(bench: Workbench, task: Task, state: Operation, follower: int, leade
     periods, chain = np.arange(len(state)), bench.chain
     reach = chain.reach(state.pg, chain.binding(state.on, periods == max(follower, leader)))
     tight, before = _within(task, chain.units, *(reach[:2] if leader < follower else reach[2:])), state.copy()
+    if (tight.pmin < task.pmin - SLACK).any() or (tight.pmax > task.pmax + SLACK).any():
+        return False
     if descend(bench, tight, state, periods == follower, gentle=True).feasible[follower]:
         return True
     state[:] = start_from(bench, tight, before, np.array([follower]), np.array([leader]))
@@ -109,16 +114,19 @@ def _follow(bench: Workbench, task: Task, state: Operation, follower: int, leade
 
 
 def _relax(bench: Workbench, task: Task, state: Operation, linked: Bools, free: Bools, least: Floats) -> None:
-    """Followers end farther out than their final neighbours need. Let every other period come back, then the rest."""
+    """Followers end farther out than their final neighbours need. Let odd and even periods come back in turn."""
     settings, chain = bench.settings, bench.chain
-    for parity in (0, 1):
-        distance, trial = moved(settings, task, state), state.copy()
-        periods = free & (np.arange(len(state)) % 2 == parity) & (distance > (1 + CLOSE) * least)
+    waiting = free.copy()
+    for turn in range(RELAXING_TURNS):
+        distance, trial, due = moved(settings, task, state), state.copy(), np.arange(len(state)) % 2 == turn % 2
+        if not (periods := waiting & due & (distance > (1 + CLOSE) * least)).any():
+            continue
         reach = np.array(chain.reach(state.pg, chain.binding(state.on, linked)))
         tight = _within(task, chain.units, reach[::2].max(axis=0), reach[1::2].min(axis=0))
         found, broken = descend(bench, tight, trial, periods), (breaks_of(settings, trial) > 0) & linked
         better = periods & found.feasible & (found.distance < distance) & ~broken & ~np.roll(broken, -1)
-        state[better] = trial[better]
+        state[better], gained = trial[better], better & (found.distance < (1 - 3 * CLOSE) * distance)
+        waiting = free & ((waiting & ~due) | np.roll(gained, 1) | np.roll(gained, -1))
 
 
 def _spare_successors(bench: Workbench, task: Task, state: Operation, sound: Bools, frozen: Bools) -> None:

@@ -2,8 +2,8 @@
 
 The problem is not convex, and a descent can end in a trap: a lightly loaded grid, say, may absorb its charging only
 under heavy flows, in a pattern that no small step leads to. So a few stalled periods are tried from very different
-schedules, and what helps one of them is the start for the periods like it. On a large network, where a long
-descent is dear, a sample of the periods goes first, and the others start from those that had a long way to go.
+schedules (`guesses`), and what helps one of them is the start for the periods like it. On a large network, where a
+long descent is dear, a sample of the periods goes first, and the others start from those that had a long way to go.
 """
 
 import numpy as np
@@ -34,7 +34,6 @@ def restore_alone(bench: Workbench, task: Task, state: Operation, periods: Bools
     donors = _nearest(task, rows, np.flatnonzero(sample))
     far = bench.strained[donors] & state.solved[donors]
     if len(escaped := np.flatnonzero(bench.escaped)):
-        # Neighbours that left the trap by different ways could not ramp from one to the other.
         trapped = far & (bench.escaped | ~now.feasible)[donors]
         donors[trapped] = _nearest(task, rows[trapped], escaped)
     _continue(bench, task, state, now, rows[far], donors[far])
