@@ -29,8 +29,8 @@ class StageWork:
     workers: Workers
     store: StageStore
 
-    def draft(self, draft: int) -> int:
-        """Solve a draft, unless it is there from an earlier run. Returns its number of periods."""
+    def draft(self, draft: int) -> None:
+        """Solve a draft, unless it is there from an earlier run."""
         span = self.chunks.draft(draft)
         if self.store.read_draft(draft) is None:
             solve, conditions = self.workers.compute, self._conditions(span)
@@ -44,10 +44,9 @@ class StageWork:
                 case _:
                     state = solve(restore.restore, conditions, self._first_power_flow(span))
             self.store.write_draft(draft, state)
-        return span.stop - span.start
 
-    def part(self, part: int) -> int:
-        """Make a part from its drafts, and write it. Returns its number of periods."""
+    def part(self, part: int) -> None:
+        """Make a part from its drafts, and write it."""
         span, frozen, stage = self.chunks.part(part), self.chunks.frozen(part), self.store.stage
         skip = min(span.start, 1)  # the period before comes along, for the ramp from it
         wide = slice(span.start - skip, span.stop)
@@ -78,7 +77,6 @@ class StageWork:
                 content["starts"] = tables.starts(tables.state.on & ~first.on)
                 figures |= self._restoration_figures(tables.state, first, verdict)
         self.store.write_part(part, content, figures)
-        return span.stop - span.start
 
     def _conditions(self, span: slice) -> Conditions:
         return self.study.horizon.conditions(self.study.network, span)

@@ -5,6 +5,7 @@ import json
 import logging
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -113,16 +114,12 @@ def _run_stage(work: StageWork, parts: list[int], progress: Progress) -> None:
         )
     work.store.write_note("begun", {"key": work.store.key})
     drafts = sorted({draft for part in parts for draft in chunks.drafts_of(part)})
-    done = 0.0
-    progress(stage, done)
-    for job, span, items, share in (
-        (work.draft, chunks.draft, drafts, DRAFT_SHARE),
-        (work.part, chunks.part, parts, 1 - DRAFT_SHARE),
-    ):
-        periods = sum(span(item).stop - span(item).start for item in items)
-        for count in work.workers.each(job, items):
-            done += share * count / periods
-            progress(stage, min(done, 0.999))
+    jobs: list[tuple[Callable[[], None], list[int]]] = [(partial(work.draft, draft), []) for draft in drafts]
+    jobs += [(partial(work.part, part), [drafts.index(draft) for draft in chunks.drafts_of(part)]) for part in parts]
+    progress(stage, 0.0)
+    for done, _ in enumerate(work.workers.each(jobs), 1):
+        share = DRAFT_SHARE * min(done / len(drafts), 1) + (1 - DRAFT_SHARE) * max(done - len(drafts), 0) / len(parts)
+        progress(stage, min(share, 0.999))
     work.store.write_note("finished", {"seconds": round(time.perf_counter() - began, 3)})
     work.store.drop_drafts()
     progress(stage, 1.0)

@@ -8,7 +8,7 @@ import contextlib
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -36,11 +36,22 @@ class Workers:
         """Call a stage's `function(settings, *arguments)`."""
         return function(self.settings, *arguments)
 
-    def each(self, job: Callable[[int], T], items: Sequence[int]) -> Iterator[T]:
-        """Run the jobs, yielding results as they come. On an error or a signal, those not yet begun are dropped."""
-        pool = ThreadPoolExecutor(self.threads)
+    def each(self, jobs: Sequence[tuple[Callable[[], T], Sequence[int]]]) -> Iterator[T]:
+        """Run the jobs, each after the earlier ones that it lists, yielding results as they come.
+
+        On an error or a signal, those not yet begun are dropped.
+        """
+
+        def after(job: Callable[[], T], needs: list[Future[T]]) -> T:
+            for need in needs:
+                need.result()
+            return job()
+
+        pool, futures = ThreadPoolExecutor(self.threads), list[Future[T]]()
         try:
-            for future in as_completed([pool.submit(job, item) for item in items]):
+            for job, needs in jobs:
+                futures.append(pool.submit(after, job, [futures[need] for need in needs]))
+            for future in as_completed(futures):
                 yield future.result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)

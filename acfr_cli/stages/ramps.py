@@ -17,7 +17,7 @@ from acfr_cli.stages.windows import SLACK
 from acfr_cli.stages.workbench import Workbench
 
 RAMP_ROUNDS, RELAXING_TURNS = 6, 6
-LONGEST_WALK = 12  # periods
+LONGEST_WALK = 36  # periods
 
 
 def keep_ramps(bench: Workbench, task: Task, state: Operation, violating: Bools, frozen: Bools) -> None:

@@ -43,7 +43,7 @@ def test_a_run_killed_in_every_stage_resumes_to_the_same_tables(study, undisturb
     """Seed 0 kills while drafts are solved, and seed 1 while tables are written."""
     rng = random.Random(seed)
     for stage in STAGES:
-        turn = rng.randrange(20, 45) if seed else rng.randrange(1, 11)
+        turn = rng.randrange(28, 45) if seed else rng.randrange(1, 11)  # by the 28th file a part is whole
         assert interrupt(study, tmp_path, signal.SIGKILL, stage, turn).returncode == -signal.SIGKILL
         with pytest.raises(InputError, match="not finished"):
             open_run(tmp_path)
