@@ -14,6 +14,12 @@ from acfr_cli.grid.case import Case
 from acfr_cli.grid.costs import Costs
 
 
+def groups(size: int, start: Ints, end: Ints) -> Ints:
+    """For each of `size` nodes, the number of its connected group."""
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """Every row of the case keeps its position. What is out of service has no admittance.
@@ -124,8 +130,7 @@ class Network:
         unit_bus = case.bus_rows(by_unit(col.GEN_BUS, col.DC_FROM, col.DC_TO))
         terminals = unit_bus[len(gen) :].reshape(2, -1)
         size = np.concatenate([np.abs(gen[:, [col.PMAX, col.PMIN]]).max(axis=1), np.zeros(terminals.size)]) / base
-        graph = coo_array((np.ones(closed.sum()), (start[closed], end[closed])), shape=(len(bus), len(bus)))
-        island = connected_components(graph, directed=False)[1].astype(np.int64)
+        island = groups(len(bus), start[closed], end[closed])
         # The case's reference bus, or else the island's bus with the most generation.
         ranked = np.lexsort((-np.bincount(unit_bus, size, len(bus)), bus[:, col.BUS_TYPE] != col.REFERENCE, island))
         return cls(

@@ -19,7 +19,7 @@ from acfr_cli.version import __version__
 
 PACKAGES = "clarabel", "cvxpy", "highspy", "numba", "numpy", "pandas", "powerio", "pyarrow", "scipy"
 STATUSES = "feasible", "violated", "diverged", "undispatched"
-KINDS = "branch", "voltage", "gen_q", "gen_p", "ramp"
+KINDS = {"branch": "flow", "voltage": "voltage", "gen_q": "Q", "gen_p": "P", "ramp": "ramp"}  # and their headings
 
 
 def manifest_of(study: Study, chunks: Chunks, keys: dict[str, str]) -> dict[str, Any]:

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from acfr_cli.pipeline.summary import KINDS
 from acfr_cli.report.costs import StageCosts
 from acfr_cli.store.run import Run
 from acfr_cli.store.tables import FOLDERS
 
 MOST_CAUSES = 5
-_KINDS = {"branch": "flow", "voltage": "voltage", "gen_q": "Q", "gen_p": "P", "ramp": "ramp"}
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -51,11 +51,11 @@ def closing_text(run: Run) -> str:
 def _stage_table(run: Run) -> list[str]:
     """Each change compares the periods that all stages solved."""
     summary, costs = run.summary, StageCosts.of(run)
-    rows = [["stage", "cost", "change", "seconds", "violating", *_KINDS.values()]]
+    rows = [["stage", "cost", "change", "seconds", "violating", *KINDS.values()]]
     for stage in summary["stages"]:
         cost, violations = summary["cost"].get(FOLDERS[stage]), summary["violations"].get(FOLDERS[stage], {})
         change = "" if (added := costs.added(FOLDERS[stage])) is None else f"{added:+.4%}"
-        counts = [str(violations.get(kind, "")) for kind in ("periods", *_KINDS)]
+        counts = [str(violations.get(kind, "")) for kind in ("periods", *KINDS)]
         rows.append(
             [stage, "" if cost is None else f"{cost:,.2f}", change, f"{summary['seconds'][stage]:.1f}", *counts]
         )

@@ -6,7 +6,7 @@ of the load P from the first unit they burn about (0.2 a² + 0.3 (1 - a)²) P²,
 
 import numpy as np
 import pytest
-from support import bus, external, gen, line, network, solve, statuses
+from support import bus, external, gen, line, network, series, solve, statuses
 
 from acfr_cli.stages import guesses, ramps, restarts, ties
 
@@ -66,3 +66,10 @@ def test_a_large_network_s_sample_leads_the_rest_to_the_same_result(tmp_path, mo
     sampled_status, sampled_share = shares(tmp_path / "large", load)
     assert sampled_status == status == np.where(load > 0.7, "feasible", "violated").tolist()
     assert sampled_share[load > 0.7] == pytest.approx(share[load > 0.7], abs=0.01)
+
+
+def test_a_bridge_does_not_lead_a_unit_beyond_its_availability(tmp_path):
+    """The second unit must give 75 MW, and an hour later may give 10: a step of more than its ramp."""
+    cap = series(tmp_path, "cap.csv", {"2": [150, 10, 10]})
+    status, share = shares(tmp_path, [LIGHT, HEAVY, HEAVY], generators={"ramp": 0.25, "availability": [cap]})
+    assert status == ["feasible", "violated", "feasible"] and 140 * (1 - share[1]) < 10.01

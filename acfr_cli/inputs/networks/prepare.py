@@ -6,12 +6,11 @@ from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from acfr_cli.grid import case as col
 from acfr_cli.grid.arrays import Bools, Ints
 from acfr_cli.grid.case import Case
+from acfr_cli.grid.network import groups
 from acfr_cli.inputs.names import listing
 from acfr_cli.inputs.networks.checks import COLUMNS, check, closed_branches, describe, on_live_buses
 from acfr_cli.inputs.networks.curves import with_usable_costs
@@ -27,12 +26,6 @@ def prepared(case: Case, source: object) -> Case:
     for step in (_with_setpoints, _with_unique_names, _without_dead_islands, with_usable_costs):
         case = step(case)
     return _noted(case, *_ignored(case))
-
-
-def groups(size: int, start: Ints, end: Ints) -> Ints:
-    """For each of `size` nodes, the number of its connected group."""
-    graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
-    return connected_components(graph, directed=False)[1]
 
 
 def _noted(case: Case, *notes: str) -> Case:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from acfr_cli.pipeline import summary
 from acfr_cli.report.costs import StageCosts
 from acfr_cli.report.html.detail import Quantity
 from acfr_cli.report.html.style import STAGE_NAMES, WORK_NAMES
@@ -15,7 +16,7 @@ from acfr_cli.store.run import Run
 from acfr_cli.store.tables import FOLDERS
 
 MOST_ROWS, MOST_PER_QUANTITY = 10, 6
-KINDS = {"branch": "Flow", "voltage": "Voltage", "gen_q": "Q", "gen_p": "P", "ramp": "Ramp"}
+KINDS = {kind: heading.capitalize() for kind, heading in summary.KINDS.items()}
 _MORE_KINDS = {"converter_q": "Converter Q", "balance": "Balance"}
 _UNITS = {"voltage": "pu", "gen_q": "MVAr", "converter_q": "MVAr", "balance": "MVA"}
 

@@ -14,12 +14,12 @@ import numpy as np
 from acfr_cli.errors import InputError
 from acfr_cli.grid import case as col
 from acfr_cli.grid.case import Case
+from acfr_cli.grid.network import groups
 from acfr_cli.inputs.names import MOST_LISTED, listing
 from acfr_cli.inputs.networks.assembly import USUAL_VOLTAGE, Assembly, Section
 from acfr_cli.inputs.networks.checks import check_size
 from acfr_cli.inputs.networks.pandapower import branches, units
 from acfr_cli.inputs.networks.pandapower.tables import Net, Row, RowError, read_net
-from acfr_cli.inputs.networks.prepare import groups
 
 UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "asymmetric_load", "asymmetric_sgen")
 TWO_ENDED = {
