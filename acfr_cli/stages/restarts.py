@@ -44,6 +44,19 @@ def restore_alone(bench: Workbench, task: Task, state: Operation, periods: Bools
         _continue(bench, task, state, now, behind, _nearest(task, behind, donors))
     else:
         _escape(bench, task, state, now, np.isin(np.arange(len(state)), behind))
+    _rescue(bench, task, state, now, periods)
+
+
+def _rescue(bench: Workbench, task: Task, state: Operation, now: Score, periods: Bools) -> None:
+    """The deepest valley differs with the pattern of the load, so the sample may have led periods to the wrong one.
+
+    Those stand out by their violation, and the worst is scouted.
+    """
+    stalled = periods & ~now.feasible & state.solved & (state.iterations > 1)
+    if stalled.any() and bench.settings.max_iterations >= STRAINED:
+        worst = np.argmax(now.violation * stalled)[None]
+        guessed = guesses.varied(bench.settings, task, state, worst, np.random.default_rng(0))
+        _scout(bench, task, state, now, *guessed, stalled)
     _turn(bench, task, state, now, periods, periods & ~now.feasible)
 
 

@@ -73,3 +73,10 @@ def test_a_bridge_does_not_lead_a_unit_beyond_its_availability(tmp_path):
     cap = series(tmp_path, "cap.csv", {"2": [150, 10, 10]})
     status, share = shares(tmp_path, [LIGHT, HEAVY, HEAVY], generators={"ramp": 0.25, "availability": [cap]})
     assert status == ["feasible", "violated", "feasible"] and 140 * (1 - share[1]) < 10.01
+
+
+def test_periods_that_a_sample_left_in_the_wrong_valley_are_rescued(tmp_path, monkeypatch):
+    monkeypatch.setattr(restarts, "LARGE", 0)
+    monkeypatch.setattr(restarts, "ROUNDS", 0)  # the sample finds no way out
+    status, share = shares(tmp_path, LIGHT * np.linspace(0.99, 1.01, 24))
+    assert status == ["feasible"] * 24 and (share < 0.15).all()
