@@ -54,7 +54,7 @@ def _rescue(bench: Workbench, task: Task, state: Operation, now: Score, periods:
     """
     stalled = periods & ~now.feasible & state.solved & (state.iterations > 1)
     if stalled.any() and bench.settings.max_iterations >= STRAINED:
-        worst = np.argmax(now.violation * stalled)[None]
+        worst = np.argmax(now.violation * stalled, keepdims=True)
         guessed = guesses.varied(bench.settings, task, state, worst, np.random.default_rng(0))
         _scout(bench, task, state, now, *guessed, stalled)
     _turn(bench, task, state, now, periods, periods & ~now.feasible)
