@@ -76,7 +76,7 @@ def _start_for_ramps(bench: Workbench, task: Task, state: Operation, periods: Bo
     low, high, _, _ = bench.chain.reach(state.pg, bench.chain.binding(state.on, periods))
     tight, trial = _within(task, bench.chain.units, low, high), state.copy()
     start_units(bench, tight, trial, periods)
-    cured = periods & score(bench.settings, tight, trial).feasible
+    cured = periods & score(bench.settings, tight, trial).feasible & score(bench.settings, task, trial).feasible
     state[cured] = trial[cured]
     return cured
 

@@ -210,3 +210,21 @@ def test_on_random_networks_feasible_means_feasible_and_is_left_alone(tmp_path, 
     assert (run.table("restored", "periods").reason != "").tolist() == (~now).tolist()
     if seed % 3:
         assert not np.hstack([moves(run), moves(run, "q_mvar")])[was].any()
+
+
+def test_starts_do_not_cure_a_ramp_by_breaking_an_availability(tmp_path):
+    """The first unit carries all, and an hour later may give 10 MW: a step of more than its ramp."""
+    case = network([bus(1, 3), bus(2, 2, 100, 20)], [gen(1, 150), gen(2, 150), gen(2, 50, 5, on=0)], [line(1, 2)])
+    caps = series(tmp_path, "caps.csv", {"1": [150, 10], "2": [1, 150]})
+    ramps = tmp_path / "ramps.csv"
+    ramps.write_text("gen,up_mw_per_h,down_mw_per_h\n1,10,10\n2,20,20\n3,50,50\n")
+    run = solve(
+        tmp_path,
+        case,
+        [1, 1.5],
+        dispatch=external(tmp_path, g1=[100, 10], g2=[0.5, 140], g3=[0, 0]),
+        generators={"ramp": ramps.name, "availability": [caps]},
+        restore={"may_start": [3]},
+    )
+    assert statuses(run) == ["feasible", "violated"]
+    assert set(run.table("restored", "violations").kind) == {"ramp"}
