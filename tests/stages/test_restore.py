@@ -26,12 +26,18 @@ def test_an_overload_is_mended_by_the_least_move(tmp_path, solver):
     assert run.summary["afvr"][0] == pytest.approx(0.5) and run.summary["afvr"][-1] < 1e-4
 
 
-def test_mva_limits_hold_at_both_ends(tmp_path):
+@pytest.mark.parametrize("by_highs", [True, False])
+def test_mva_limits_hold_at_both_ends(tmp_path, monkeypatch, by_highs):
+    """PFR has two optima here. From HiGHS's the loop ends on the limit, and from the kernel's just inside it."""
+    if by_highs:
+        monkeypatch.setattr("acfr_cli.solvers.solve.LARGEST_WARM", 0)
     run = overloaded(tmp_path, r=0.03, limits={"branch": "mva"})
     flow = run.arrays("restored", "branch")
     ends = np.hypot(flow["pf_mw"], flow["qf_mvar"]), np.hypot(flow["pt_mw"], flow["qt_mvar"])
     assert statuses(run) == ["feasible"] and np.max(ends) <= 60 * (1 + 1e-4)
     assert 60 - np.max(ends) < CLOSE * np.abs(moves(run)).max()  # the loop ends once it has less than this to gain
+    if by_highs:
+        assert np.max(ends) == pytest.approx(60, rel=2e-4)
 
 
 def test_step_limits_slow_the_loop_but_a_unit_at_zero_still_moves(tmp_path):
